@@ -1,0 +1,1 @@
+"""The spatial QRS-T angle on a patch with few electrodes."""

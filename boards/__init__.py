@@ -1,0 +1,1 @@
+"""The C core, the C generated from a bundle, and the targets that run them."""

@@ -1,0 +1,1 @@
+"""What the device computes, in integers, and the bundle that describes it."""

@@ -1,0 +1,1 @@
+"""Recordings, leads, data sets and the floating-point reference measurement."""

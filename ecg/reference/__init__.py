@@ -1,0 +1,1 @@
+"""The reference measurement of the QRS-T angle."""

@@ -1,0 +1,1 @@
+"""Examples, the network, its loss, fitting and evaluation."""
