@@ -1,0 +1,154 @@
+"""DICOM waveform objects (PS3.3 C.10.9), such as the 12-lead ECG."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import FileError, QrstkitError
+from ..leads import FRANK_LEADS, STANDARD_LEADS, canonical_lead
+from ..recording import Recording
+from .channels import Channel, assemble
+
+if TYPE_CHECKING:
+    from pydicom import Dataset
+
+_PREAMBLE_BYTES = 128
+_ECG_CLASSES = "1.2.840.10008.5.1.4.1.1.9.1."
+_SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
+# SCP-ECG and ISO/IEEE 11073 (MDC) number the leads alike, each behind its own prefix (CID 3001).
+_CODE_PREFIXES = {"SCPECG": "5.6.3-9-", "MDC": "2:"}
+_LEAD_NUMBERS = {
+    **dict(enumerate(("I", "II", "V1", "V2", "V3", "V4", "V5", "V6", "V7"), start=1)),
+    **dict(enumerate(("V2R", "V3R", "V4R", "V5R", "V6R", "V7R", "X", "Y", "Z"), start=10)),
+    **dict(enumerate(("III", "aVR", "aVL", "aVF", "-aVR", "V8", "V9", "V8R", "V9R"), start=61)),
+}
+
+
+def locate(path: Path) -> Path | None:
+    """`path` if it starts as a DICOM file does, whatever its name."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        start = file.read(_PREAMBLE_BYTES + 4)
+    # Some archives store the bare data set, which then starts with a low element of group 8.
+    bare = start[:2] == b"\x08\x00" and start[3:4] == b"\x00" and b"1.2.840.10008." in start
+    return path if start[_PREAMBLE_BYTES:] == b"DICM" or bare else None
+
+
+def is_ecg(path: Path) -> bool:
+    """False for the images, reports and DICOMDIR that share a folder with ECGs."""
+    from pydicom import dcmread
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            dataset = dcmread(path, force=True, specific_tags=["SOPClassUID"])
+            kind = dataset.get("SOPClassUID") or dataset.file_meta.MediaStorageSOPClassUID
+    except Exception:  # A damaged file may be an ECG, and reading it will say what is wrong.
+        return True
+    return str(kind).startswith(_ECG_CLASSES)
+
+
+def read(path: Path) -> Recording:
+    from pydicom import dcmread
+
+    try:
+        # pydicom warns of every malformed name or date, none of which is used here.
+        with warnings.catch_warnings(action="ignore"):
+            return _recording(path, dcmread(path, force=True))
+    except (QrstkitError, PermissionError):
+        raise
+    except Exception as error:  # pydicom parses lazily, and raises errors of many kinds.
+        raise FileError(
+            path, f"is a truncated or damaged DICOM file ({str(error)[:100]}). Export it again."
+        ) from error
+
+
+def _recording(path: Path, dataset: "Dataset") -> Recording:
+    groups = dataset.get("WaveformSequence")
+    if not groups:
+        raise FileError(
+            path,
+            "is a DICOM file without a waveform: a picture, a report, or cut short. "
+            "Export the ECG as a waveform.",
+        )
+    group = max(groups, key=_rhythm_rank)
+    notes = []
+    if _is_template(group):
+        notes.append("The file holds only a median beat, and no rhythm strip.")
+    counts = _counts(path, group, little_endian=dataset.original_encoding[1] is not False)
+    rate_hz = float(group.SamplingFrequency)
+    definitions = group.ChannelDefinitionSequence
+    channels = [
+        Channel(_lead(definition), _units(definition), rate_hz, _physical(definition, column))
+        for definition, column in zip(definitions, counts.T, strict=True)
+    ]
+    return assemble(path, channels, notes)
+
+
+def _is_template(group: "Dataset") -> bool:
+    label = str(group.get("MultiplexGroupLabel") or "").lower()
+    return any(word in label for word in ("median", "averag", "representative", "template"))
+
+
+def _rhythm_rank(group: "Dataset") -> tuple[bool, bool, int, float]:
+    """Labels are free text, so length decides too: no averaged beat lasts 2 s."""
+    duration_s = int(group.NumberOfWaveformSamples) / float(group.SamplingFrequency)
+    names = {_lead(definition) for definition in group.ChannelDefinitionSequence}
+    leads = names & {*STANDARD_LEADS, *FRANK_LEADS}
+    return not _is_template(group), duration_s > 2, len(leads), duration_s
+
+
+def _counts(path: Path, group: "Dataset", little_endian: bool) -> NDArray[np.float64]:
+    """The stored samples as (samples, channels), with NaN for padding.
+
+    pydicom's `waveform_array` knows neither padding nor big-endian files, so it is not used.
+    """
+    interpretation = group.WaveformSampleInterpretation
+    if interpretation not in _SAMPLE_TYPES:
+        raise FileError(path, f"stores samples as {interpretation}, which is not an ECG's coding.")
+    dtype = np.dtype(("<" if little_endian else ">") + _SAMPLE_TYPES[interpretation])
+    if 8 * dtype.itemsize != group.WaveformBitsAllocated:
+        raise ValueError(f"{interpretation} samples of {group.WaveformBitsAllocated} bits")
+    shape = int(group.NumberOfWaveformSamples), int(group.NumberOfWaveformChannels)
+    if len(group.ChannelDefinitionSequence) != shape[1]:
+        raise ValueError(f"{shape[1]} channels, {len(group.ChannelDefinitionSequence)} described")
+    data = group.get("WaveformData") or b""
+    needed = shape[0] * shape[1] * dtype.itemsize
+    if len(data) < needed:
+        raise ValueError(f"{len(data)} of {needed} bytes of samples")
+    counts = np.frombuffer(data, dtype, shape[0] * shape[1]).reshape(shape).astype(np.float64)
+    if padding := group.get("WaveformPaddingValue"):
+        counts[counts == np.frombuffer(padding, dtype, 1)[0]] = np.nan
+    return counts
+
+
+def _physical(definition: "Dataset", counts: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The baseline is the value of count 0 in the sensitivity's units, so it is added last."""
+    sensitivity = float(definition.get("ChannelSensitivity") or 1)
+    correction = float(definition.get("ChannelSensitivityCorrectionFactor") or 1)
+    return counts * (sensitivity * correction) + float(definition.get("ChannelBaseline") or 0)
+
+
+def _units(definition: "Dataset") -> str:
+    codes = definition.get("ChannelSensitivityUnitsSequence")
+    if not codes or not definition.get("ChannelSensitivity"):
+        return ""  # The standard's way to say that the units are arbitrary.
+    return str(codes[0].get("CodeValue") or codes[0].get("CodeMeaning") or "")
+
+
+def _lead(definition: "Dataset") -> str:
+    texts = [definition.get("ChannelLabel")]
+    for source in definition.get("ChannelSourceSequence") or ():
+        prefix = _CODE_PREFIXES.get(str(source.get("CodingSchemeDesignator")))
+        code = str(source.get("CodeValue"))
+        number = code.removeprefix(prefix) if prefix and code.startswith(prefix) else ""
+        if number.isdecimal() and int(number) in _LEAD_NUMBERS:
+            return _LEAD_NUMBERS[int(number)]
+        texts.insert(0, source.get("CodeMeaning"))
+    # Meanings carry a gloss, as in "Lead I (Einthoven)" and "aVR, augmented voltage, right".
+    names = [canonical_lead(str(text).split("(")[0].split(",")[0]) for text in texts if text]
+    known = (name for name in names if name in _LEAD_NUMBERS.values())
+    return next(known, names[0] if names else "")

@@ -1,0 +1,140 @@
+"""The text header of a WFDB record, as header(5) of the WFDB Applications Guide defines it.
+
+The wfdb package has a parser too, but it drops what is not ASCII, which turns µV into V, and it
+takes several times as long as reading a whole PTB-XL record does here.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import FileError
+from ..text import decode_text
+
+GAP = "~"  # in place of a file or a segment: nothing was recorded
+
+_DEFAULT_RATE_HZ = 250.0
+_MAX_HEADER_BYTES = 1 << 24
+_STORAGE = re.compile(r"(\d{1,3})(?:x(\d{1,6}))?(?::(\d{1,9}))?(?:\+(\d{1,15}))?")
+_CALIBRATION = re.compile(r"([^(/]+)(?:\(([^)]+)\))?(?:/(.*))?")
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One signal line. `gain` is in counts for each unit, and 0 if the signal is uncalibrated."""
+
+    file: str
+    storage: int
+    samples_per_frame: int
+    skew: int
+    offset_bytes: int
+    gain: float
+    baseline: float
+    units: str
+    checksum: int | None
+    name: str
+
+
+@dataclass(frozen=True)
+class Segment:
+    name: str
+    frames: int
+
+
+@dataclass(frozen=True)
+class Header:
+    """Either `signals` or `segments` is filled. `frames` is None where the length is not given."""
+
+    path: Path
+    frame_rate_hz: float
+    frames: int | None
+    signals: tuple[Signal, ...] = ()
+    segments: tuple[Segment, ...] = ()
+
+
+def read_header(path: Path) -> Header:
+    with path.open("rb") as file:
+        text = decode_text(file.read(_MAX_HEADER_BYTES))
+    lines = [
+        (number, line.strip())
+        for number, line in enumerate(text.split("\n"), start=1)
+        if line.strip() and not line.lstrip().startswith("#")
+    ]
+    if not lines:
+        raise FileError(path, "is empty, where a WFDB header was expected.")
+    number, line = lines[0]
+    try:
+        segment_count, signal_count, rate_hz, frames = _record_line(line)
+        count, kind = (segment_count, "segments") if segment_count else (signal_count, "signals")
+        if len(lines) - 1 < count:
+            raise FileError(
+                path, f"is cut short: it announces {count} {kind} and describes {len(lines) - 1}."
+            )
+        signals, segments = [], []
+        for number, line in lines[1 : 1 + count]:  # noqa: B007 (the message below needs it)
+            if segment_count:
+                name, length = line.split()[:2]
+                segments.append(Segment(_beside_header(name), _count(length)))
+            else:
+                signals.append(_signal_line(line))
+    except ValueError:
+        raise FileError(
+            path, f"is not a valid WFDB header: line {number} reads {line[:60]!r}."
+        ) from None
+    return Header(path, rate_hz, frames, tuple(signals), tuple(segments))
+
+
+def _record_line(line: str) -> tuple[int, int, float, int | None]:
+    name, signals, *rest = line.split()
+    rate_hz = _number(rest[0].partition("/")[0]) if rest else _DEFAULT_RATE_HZ
+    if rate_hz <= 0:
+        raise ValueError(line)
+    frames = _count(rest[1]) if len(rest) > 1 else 0
+    return _count(name.partition("/")[2] or "0"), _count(signals), rate_hz, frames or None
+
+
+def _signal_line(line: str) -> Signal:
+    file, storage_text, *rest = line.split(maxsplit=8)
+    storage = _STORAGE.fullmatch(storage_text)
+    calibration = _CALIBRATION.fullmatch(rest[0] if rest else "0")
+    if not storage or not calibration:
+        raise ValueError(line)
+    # Resolution, ADC zero, first value, checksum and block size. The name follows the last given.
+    numbers: list[float] = []
+    for field in rest[1:6]:
+        if not re.match(r"[-+]?\d", field):
+            break
+        numbers.append(_number(field))
+    adc_zero = numbers[1] if len(numbers) > 1 else 0.0
+    return Signal(
+        file=_beside_header(file),
+        storage=int(storage[1]),
+        samples_per_frame=int(storage[2] or 1) or 1,
+        skew=int(storage[3] or 0),
+        offset_bytes=int(storage[4] or 0),
+        gain=_number(calibration[1]),
+        baseline=_number(calibration[2]) if calibration[2] else adc_zero,
+        units=calibration[3] or "mV",
+        checksum=int(numbers[3]) if len(numbers) > 3 else None,
+        name=" ".join(rest[1 + len(numbers) :]),
+    )
+
+
+def _beside_header(name: str) -> str:
+    """A header from a stranger must not point at files elsewhere."""
+    if re.search(r"^[/\\]|[:\0]", name) or ".." in re.split(r"[/\\]", name):
+        raise ValueError(name)
+    return name
+
+
+def _number(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise ValueError(text)
+    return value
+
+
+def _count(text: str) -> int:
+    if (value := int(text)) < 0:
+        raise ValueError(text)
+    return value

@@ -1,0 +1,128 @@
+"""The names of leads, and the algebra by which one lead follows from others."""
+
+import re
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from .errors import QrstkitError
+
+STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+INDEPENDENT_LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
+FRANK_LEADS = ("X", "Y", "Z")
+
+# In both matrices the rows are FRANK_LEADS and the columns are INDEPENDENT_LEADS.
+KORS = np.array(
+    [
+        [0.38, -0.07, -0.13, 0.05, -0.01, 0.14, 0.06, 0.54],
+        [-0.07, 0.93, 0.06, -0.02, -0.05, 0.06, -0.17, 0.13],
+        [0.11, -0.23, -0.43, -0.06, -0.14, -0.20, -0.11, 0.31],
+    ]
+)
+INVERSE_DOWER = np.array(
+    [
+        [0.156, -0.010, -0.172, -0.074, 0.122, 0.231, 0.239, 0.194],
+        [-0.227, 0.887, 0.057, -0.019, -0.106, -0.022, 0.041, 0.048],
+        [0.022, 0.102, -0.229, -0.310, -0.246, -0.063, 0.055, 0.108],
+    ]
+)
+KORS.setflags(write=False)
+INVERSE_DOWER.setflags(write=False)
+
+# Einthoven's and Goldberger's equations. The order is that of preference as a source.
+_LIMB_TERMS = {
+    "I": {"I": 1.0},
+    "II": {"II": 1.0},
+    "III": {"I": -1.0, "II": 1.0},
+    "aVR": {"I": -0.5, "II": -0.5},
+    "aVL": {"I": 1.0, "II": -0.5},
+    "aVF": {"I": -0.5, "II": 1.0},
+    "-aVR": {"I": 0.5, "II": 0.5},
+}
+_CHEST_LEADS = (*(f"V{n}" for n in range(1, 10)), *(f"V{n}R" for n in range(1, 10)))
+# Holter leads from electrodes on the torso. They resemble standard leads, and are not them.
+_MODIFIED_LEADS = ("MLI", "MLII", "MLIII", *(f"MCL{n}" for n in range(1, 7)))
+
+_SPELLINGS = {
+    **{n.lower(): n for n in (*_LIMB_TERMS, *_CHEST_LEADS, *_MODIFIED_LEADS, *FRANK_LEADS)},
+    **{f"v{name.lower()}": name for name in FRANK_LEADS},
+    **{f"d{name.lower()}": name for name in ("I", "II", "III")},
+}
+_PREFIX = re.compile(r"^(?:(?:lead|ecg|ekg)[\s_:.-]*)+")
+_DASHES = str.maketrans("−–", "--")
+
+
+def canonical_lead(name: str) -> str:
+    """The usual spelling of a lead's name. A name that is not known is only trimmed."""
+    key = "".join(_PREFIX.sub("", name.strip().lower().translate(_DASHES)).split())
+    if key == "avr" and re.search(r"\s-\s*avr", name.lower().translate(_DASHES)):
+        return "-aVR"  # In "Lead -aVR" the dash is a sign, where in "Lead-aVR" it only joins.
+    if key in _SPELLINGS:
+        return _SPELLINGS[key]
+    poles = [_SPELLINGS.get(pole, "") for pole in key.split("-")]
+    return "-".join(poles) if _is_bipolar(poles) else name.strip()
+
+
+def parse_leads(text: str) -> tuple[str, ...]:
+    """The leads of a list such as `I,II,V2`."""
+    leads = tuple(canonical_lead(name) for name in text.split(","))
+    if not all(leads):
+        raise QrstkitError(f"The list of leads {text!r} has an empty name. Write it as I,II,V2.")
+    for index, lead in enumerate(leads):
+        if lead in leads[:index]:
+            raise QrstkitError(f"The list of leads {text!r} has {lead} twice. Name each once.")
+    return leads
+
+
+def derivation(lead: str, available: Sequence[str]) -> dict[str, float] | None:
+    """The weights that give `lead` exactly from one or two of `available`, or None.
+
+    All names are canonical. A lead that is available is taken as it is, never computed.
+    """
+    for same in (lambda name: name == lead, lambda name: name.casefold() == lead.casefold()):
+        if recorded := next(filter(same, available), None):
+            return {recorded: 1.0}
+    if not _terms(lead):
+        return None
+    sources = [name for name in _LIMB_TERMS if name in available]
+    sources += [name for name in available if name not in _LIMB_TERMS and _terms(name)]
+    sources = [name for name in sources if (name in _LIMB_TERMS) == (lead in _LIMB_TERMS)]
+    for count in (1, 2):
+        for names in combinations(sources, count):
+            if weights := _solve(lead, names):
+                return weights
+    return None
+
+
+def derivable_leads(available: Sequence[str]) -> tuple[str, ...]:
+    """The standard leads that are not among `available`, but follow from them."""
+    return tuple(n for n in STANDARD_LEADS if n not in available and derivation(n, available))
+
+
+def _is_bipolar(poles: Sequence[str]) -> bool:
+    return len(poles) == 2 and poles[0] != poles[1] and all(p in _CHEST_LEADS for p in poles)
+
+
+def _terms(lead: str) -> dict[str, float]:
+    """A lead as a sum of I, II and chest leads; empty if it is no such sum."""
+    if lead in _CHEST_LEADS:
+        return {lead: 1.0}
+    poles = lead.split("-")
+    if _is_bipolar(poles):
+        return {poles[0]: 1.0, poles[1]: -1.0}
+    return _LIMB_TERMS.get(lead, {})
+
+
+def _solve(lead: str, sources: Sequence[str]) -> dict[str, float] | None:
+    sums = [_terms(name) for name in (*sources, lead)]
+    axes = set().union(*sums[:-1])
+    if not axes.issuperset(sums[-1]):
+        return None
+    system = np.array([[terms.get(axis, 0.0) for terms in sums] for axis in sorted(axes)])
+    weights = np.linalg.lstsq(system[:, :-1], system[:, -1])[0]
+    if not np.allclose(system[:, :-1] @ weights, system[:, -1]):
+        return None
+    # Every true weight is a whole number of sixths. Rounding to that removes the solver's last
+    # bits, which differ between machines and would reach the ADC counts.
+    return {name: round(6 * weight) / 6 for name, weight in zip(sources, weights, strict=True)}

@@ -1,0 +1,139 @@
+"""Recordings from files of any known format, and the recordings that folders hold."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from pathlib import Path
+
+from .errors import FileError, UnavailableError
+from .formats import dicom_waveform, wfdb_record
+from .ptbxl import one_path_per_record
+from .recording import Recording
+
+
+@dataclass(frozen=True)
+class Format:
+    """A file format. To add one, write its module in `formats` and list it in FORMATS."""
+
+    name: str
+    # The file to read if the path names a recording of this format, or else None. It looks at
+    # little more than the first bytes, since it sees every file of a folder.
+    locate: Callable[[Path], Path | None]
+    read: Callable[[Path], Recording]
+    # Files that belong to a recording, and must not be listed beside it.
+    parts: Callable[[Path], Iterable[Path]] = lambda path: ()
+    # Whether a file of this format that turns up in a folder is meant as a recording at all.
+    wanted: Callable[[Path], bool] = lambda path: True
+
+
+# The first format to claim a path reads it.
+FORMATS = (
+    Format("WFDB", wfdb_record.locate, wfdb_record.read, parts=wfdb_record.parts),
+    Format("DICOM", dicom_waveform.locate, dicom_waveform.read, wanted=dicom_waveform.is_ecg),
+)
+_KNOWN = ", ".join(kind.name for kind in FORMATS)
+
+
+def read_recording(path: str | os.PathLike[str]) -> Recording:
+    """The recording in a file. A WFDB record may be named by any of its files, or by no suffix."""
+    kind, file = identify(path)
+    try:
+        return kind.read(file)
+    except OSError as error:
+        raise _unreadable(file, error) from error
+    except MemoryError:
+        raise FileError(file, "is too long to fit in memory. Cut it into parts.") from None
+
+
+def identify(path: str | os.PathLike[str]) -> tuple[Format, Path]:
+    """The format of the recording that `path` names, and the file that its reader opens."""
+    path = Path(path)
+    try:
+        if path.is_dir():
+            raise FileError(path, "is a folder. Name one recording in it.")
+        if claim := _claim(path):
+            return claim
+        if not path.exists():
+            raise FileError(path, "no such file or WFDB record.")
+        if path.is_file() and path.stat().st_size == 0:
+            raise FileError(path, "is empty.")
+    except OSError as error:
+        raise _unreadable(path, error) from error
+    if path.suffix.lower() in (".dat", ".mat", ".xyz"):
+        raise FileError(path, f"has no WFDB header. Put {path.stem}.hea beside it.")
+    raise FileError(path, f"is not a recording in a known format ({_KNOWN}).")
+
+
+def find_recordings(paths: Sequence[str | Path]) -> list[Path]:
+    """`paths` with each folder replaced by the recordings in and below it, in a stable order.
+
+    Anything else is passed through unread, so that a batch can report a bad file and go on.
+    """
+    found: list[Path] = []
+    for path in map(Path, paths):
+        if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises where access is denied)
+            found.append(path)
+        elif recordings := one_path_per_record(_walk(path, set())):
+            found += recordings
+        else:
+            raise FileError(path, f"holds no recording in a known format ({_KNOWN}).")
+    return found
+
+
+def example_recording() -> Recording:
+    """A real 10 s 12-lead ECG, which comes with pydicom."""
+    # By its path, since `pydicom.examples` loads every example and may download some.
+    spec = find_spec("pydicom")
+    if spec is None or spec.origin is None:
+        raise UnavailableError("The example ECG comes with pydicom. Run: pip install pydicom")
+    path = Path(spec.origin).parent / "data" / "test_files" / "waveform_ecg.dcm"
+    return replace(read_recording(path), name="example")
+
+
+def _claim(path: Path) -> tuple[Format, Path] | None:
+    for kind in FORMATS:
+        if file := kind.locate(path):
+            return kind, file
+    return None
+
+
+def _unreadable(path: Path, error: OSError) -> FileError:
+    return FileError(error.filename or path, f"cannot be read ({error.strerror or error}).")
+
+
+def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
+    # Links are followed, as data sets are often linked into place, but only once.
+    if (real := folder.resolve()) in visited:
+        return
+    visited.add(real)
+    try:
+        with os.scandir(folder) as scan:
+            # Hidden names include the ._ twins that macOS leaves in archives and on drives.
+            entries = sorted((e for e in scan if not e.name.startswith(".")), key=lambda e: e.name)
+    except OSError as error:
+        raise _unreadable(folder, error) from error
+    files = [folder / e.name for e in entries if os.path.isfile(e)]  # noqa: PTH113
+    yield from _recordings_among(files)
+    for entry in entries:
+        if os.path.isdir(entry):  # noqa: PTH112
+            yield from _walk(folder / entry.name, visited)
+
+
+def _recordings_among(files: Iterable[Path]) -> list[Path]:
+    recordings: dict[Path, None] = {}
+    parts: set[Path] = set()
+    for path in files:
+        file = path
+        try:
+            claim = _claim(path)
+            if claim is None or claim[1] in recordings:
+                continue
+            kind, file = claim
+            if not kind.wanted(file):
+                continue
+            parts.update(kind.parts(file))
+        except (FileError, OSError):
+            pass  # A damaged recording is listed all the same, and reported when it is read.
+        recordings[file] = None
+    return sorted(path for path in recordings if path not in parts)
