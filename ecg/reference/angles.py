@@ -20,6 +20,16 @@ def frontal_angle_deg(first: NDArray[np.float64], second: NDArray[np.float64]) -
     return angle_between_deg(first * frontal, second * frontal)
 
 
+def peak_angle_deg(qrs_loop: NDArray[np.float64], t_loop: NDArray[np.float64]) -> float:
+    """The angle between the longest vectors of two loops."""
+    return angle_between_deg(peak_vector(qrs_loop), peak_vector(t_loop))
+
+
+def area_angle_deg(qrs_loop: NDArray[np.float64], t_loop: NDArray[np.float64]) -> float:
+    """The angle between the integrals of two loops over time."""
+    return angle_between_deg(qrs_loop.sum(axis=0), t_loop.sum(axis=0))
+
+
 def peak_vector(loop: NDArray[np.float64]) -> NDArray[np.float64]:
     """Equations 6 and 7: the longest vector of a loop."""
     return loop[np.argmax(np.linalg.norm(loop, axis=1))]

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
+from scipy.ndimage import gaussian_filter1d
 
 RATE_HZ = 500.0
 
@@ -18,6 +19,9 @@ _HIGH_PASS_HZ, _HIGH_PASS_ORDER = 0.5, 4
 _LOW_PASS_HZ, _LOW_PASS_ORDER = 45.0, 2
 _MAINS_HZ, _NOTCH_HALF_WIDTH_HZ = (50.0, 60.0), 1.0
 _QRS_BAND_HZ = (8.0, 25.0)
+_LOOP_SMOOTHING_S = 0.006
+# Beyond any amplifier's range, and far from overflow.
+_LIMIT_MV = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,16 @@ class Filtered:
     ecg_mv: NDArray[np.float64]
     qrs_band_mv: NDArray[np.float64]
     delay_s: float
+
+
+def mend(signals_mv: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Bridge the gaps of a refused window with straight lines, so that its beats can be listed."""
+    mended_mv = np.zeros_like(signals_mv)
+    index = np.arange(len(signals_mv))
+    for lead, lead_mv in enumerate(signals_mv.T):
+        if (known := np.abs(lead_mv) < _LIMIT_MV).any():
+            mended_mv[:, lead] = np.interp(index, index[known], lead_mv[known])
+    return mended_mv
 
 
 def filter_window(signals_mv: NDArray[np.float64], rate_hz: float) -> Filtered:
@@ -48,6 +62,11 @@ def filter_window(signals_mv: NDArray[np.float64], rate_hz: float) -> Filtered:
     return Filtered(ecg_mv, qrs_band_mv, delay_s=0.5 / RATE_HZ - 0.5 / rate_hz)
 
 
+def smooth_beat(xyz_mv: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Smooth an averaged beat for the mean vectors, whose threshold a narrow spike would set."""
+    return gaussian_filter1d(xyz_mv, _LOOP_SMOOTHING_S * RATE_HZ, axis=0)
+
+
 @lru_cache(maxsize=8)
 def _gains(count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     frequency_hz = np.arange(count) * RATE_HZ / (2 * count)
@@ -56,7 +75,7 @@ def _gains(count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         return 1 / (1 + (frequency_hz / corner_hz) ** (2 * order))
 
     ecg = (1 - low_pass(_HIGH_PASS_HZ, _HIGH_PASS_ORDER)) * low_pass(_LOW_PASS_HZ, _LOW_PASS_ORDER)
-    # The low-pass alone leaves a third of 50 Hz, enough to hide the onset of the QRS.
+    # The low-pass alone leaves 40% of 50 Hz, enough to hide the onset of the QRS.
     for mains_hz in _MAINS_HZ:
         ecg *= 1 - np.exp(-(((frequency_hz - mains_hz) / _NOTCH_HALF_WIDTH_HZ) ** 2))
     return ecg, ecg * (1 - low_pass(_QRS_BAND_HZ[0], 2)) * low_pass(_QRS_BAND_HZ[1], 2)

@@ -1,42 +1,54 @@
 """The reference QRS-T angle of each 10 s window of a recording."""
 
 from dataclasses import dataclass, replace
+from itertools import count, pairwise, takewhile
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import MissingLeadError, QrstkitError
+from ..errors import FileError, MissingLeadError, QrstkitError
 from ..leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS
 from ..recording import Recording
 from . import angles
-from .averaging import average_beats
+from .averaging import BEFORE, average_beats
 from .beats import detect_beats
 from .delineation import WaveBounds, delineate
-from .filters import RATE_HZ, filter_window
-from .quality import Status, judge_beats, judge_leads
+from .filters import RATE_HZ, filter_window, mend, smooth_beat
+from .quality import Status, judge_beats, judge_leads, judge_waves
 
 WINDOW_S = 10.0
+LOWEST_RATE_HZ = 100.0
 
 VcgSource = Literal["kors", "frank"]
 
-_LEADS = {"kors": INDEPENDENT_LEADS, "frank": FRANK_LEADS}
+# In the order that "auto" prefers.
+_LEADS: dict[VcgSource, tuple[str, ...]] = {"kors": INDEPENDENT_LEADS, "frank": FRANK_LEADS}
+_SHORTEST_WITH_BEATS_S = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class MeasuredBeat:
-    """The averaged beat behind a measurement: (samples, 3) in XYZ, with the origin not removed."""
+    """The averaged beat behind a measurement, as (samples, 3). Subtract the origin for its loops.
+
+    `averaged_beats_s` are the times in the recording of sample `centre` in the beats that it holds.
+    """
 
     xyz_mv: NDArray[np.float64]
     rate_hz: float
     origin_mv: NDArray[np.float64]
     bounds: WaveBounds
-    beats_averaged: int
+    centre: int
+    averaged_beats_s: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """One window's result. Unless `status` is "ok", every field after `vcg` is None."""
+    """One window's result. Unless `status` is "ok", every field after `vcg` is None.
+
+    `start_s` and `beats_s` count from the start of the recording. `angle_deg` lies between
+    `qrs_vector_mv` and `t_vector_mv`, the 70% mean vectors.
+    """
 
     record: str
     start_s: float
@@ -55,64 +67,95 @@ class Measurement:
 
 
 def measure(recording: Recording, *, vcg: str = "auto") -> list[Measurement]:
-    """Measure each whole 10 s window."""
+    """Measure each whole 10 s window, on its own. A shorter recording gives one "too_short".
+
+    `vcg` is "kors" to derive XYZ from the eight independent leads, or "frank" for recorded XYZ.
+    "auto" takes Kors where it can, since the networks learn their vectors from it.
+    """
     source = _choose_source(recording, vcg)
-    signals_mv = recording.select(_LEADS[source]).signals_mv
-    length = round(WINDOW_S * recording.rate_hz)
-    if len(signals_mv) < length:
-        return [Measurement(recording.name, 0.0, "too_short", (), source)]
-    return [
-        _measure_window(
-            recording, signals_mv[start : start + length], start / recording.rate_hz, source
+    rate_hz = recording.rate_hz
+    if rate_hz < LOWEST_RATE_HZ:
+        raise FileError(
+            recording.source or recording.name,
+            f"is sampled at {rate_hz:g} Hz. The angle needs at least {LOWEST_RATE_HZ:g} Hz.",
         )
-        for start in range(0, len(signals_mv) - length + 1, length)
-    ]
+    signals_mv = recording.select(_LEADS[source]).signals_mv
+    edges = (round(index * WINDOW_S * rate_hz) for index in count())
+    windows = list(pairwise(takewhile(lambda edge: edge <= len(signals_mv), edges)))
+    if not windows and recording.duration_s < _SHORTEST_WITH_BEATS_S:
+        return [Measurement(recording.name, 0.0, "too_short", (), source)]
+
+    results = []
+    for index, (start, stop) in enumerate(windows or [(0, len(signals_mv))]):
+        window_mv = signals_mv[start:stop]
+        status = judge_leads(window_mv, rate_hz) if windows else "too_short"
+        filtered = filter_window(window_mv if status == "ok" else mend(window_mv), rate_hz)
+        beats = detect_beats(filtered.qrs_band_mv)
+        zero_s = start / rate_hz + filtered.delay_s
+        result = Measurement(
+            recording.name, index * WINDOW_S, status, _times_s(beats, zero_s), source
+        )
+        if status == "ok":
+            xyz_mv = filtered.ecg_mv @ KORS.T if source == "kors" else filtered.ecg_mv
+            result = _with_angles(result, xyz_mv, beats, zero_s)
+        results.append(result)
+    return results
 
 
 def _choose_source(recording: Recording, vcg: str) -> VcgSource:
-    if vcg not in ("auto", "kors", "frank"):
-        raise QrstkitError(f"unknown VCG source {vcg!r}: use auto, kors or frank")
-    if vcg != "frank" and recording.has(INDEPENDENT_LEADS):
-        return "kors"
-    if vcg != "kors" and recording.has(FRANK_LEADS):
-        return "frank"
-    raise MissingLeadError(recording.source or recording.name, "no leads")
-
-
-def _measure_window(
-    recording: Recording, signals_mv: NDArray[np.float64], start_s: float, source: VcgSource
-) -> Measurement:
-    status = judge_leads(signals_mv, recording.rate_hz)
-    if status != "ok":
-        signals_mv = np.where(np.isfinite(signals_mv).all(axis=0), signals_mv, 0.0)
-    filtered = filter_window(signals_mv, recording.rate_hz)
-    beats = detect_beats(filtered.qrs_band_mv)
-    beats_s = tuple((start_s + filtered.delay_s + beats / RATE_HZ).tolist())
-    result = Measurement(recording.name, start_s, status, beats_s, source)
-    if status != "ok":
-        return result
-    average = average_beats(
-        filtered.ecg_mv @ KORS.T if source == "kors" else filtered.ecg_mv, beats
+    allowed = [source for source in _LEADS if vcg in ("auto", source)]
+    if not allowed:
+        raise QrstkitError(f"{vcg!r} is no source of XYZ leads. Use auto, kors or frank.")
+    for source in allowed:
+        if recording.has(_LEADS[source]):
+            return source
+    missing = [lead for lead in _LEADS[allowed[0]] if not recording.has([lead])]
+    needed = " or else ".join(", ".join(_LEADS[source]) for source in allowed)
+    raise MissingLeadError(
+        recording.source or recording.name,
+        f"no lead {', '.join(missing)} (found {', '.join(recording.leads)}). "
+        f"The reference measurement needs {needed}.",
     )
-    status = judge_beats(beats, average)
-    if status != "ok" or average is None:
+
+
+def _with_angles(
+    result: Measurement, xyz_mv: NDArray[np.float64], beats: NDArray[np.intp], zero_s: float
+) -> Measurement:
+    """`result` with the vectors and angles of its window, or with the reason that it has none."""
+    average = average_beats(xyz_mv, beats)
+    if average is None:
+        return replace(result, status="too_few_beats")
+    if (status := judge_beats(beats, average, len(xyz_mv))) != "ok":
+        return replace(result, status=status)
+    bounds, origin_mv = delineate(average)
+    if (status := judge_waves(average, bounds, origin_mv)) != "ok":
         return replace(result, status=status)
 
-    bounds, origin_mv = delineate(average)
-    qrs_loop = average.xyz_mv[bounds.qrs_onset : bounds.qrs_offset + 1] - origin_mv
-    t_loop = average.xyz_mv[bounds.t_onset : bounds.t_offset + 1] - origin_mv
-    qrs_mv, t_mv = angles.mean_vector(qrs_loop), angles.mean_vector(t_loop)
+    heart_mv = average.xyz_mv - origin_mv
+    qrs_loop, t_loop = heart_mv[bounds.qrs], heart_mv[bounds.t]
+    smooth_mv = smooth_beat(heart_mv)
+    qrs_mv, t_mv = (
+        angles.mean_vector(smooth_mv[bounds.qrs]),
+        angles.mean_vector(smooth_mv[bounds.t]),
+    )
     return replace(
         result,
         angle_deg=angles.angle_between_deg(qrs_mv, t_mv),
         qrs_vector_mv=qrs_mv,
         t_vector_mv=t_mv,
-        peak_angle_deg=angles.angle_between_deg(
-            angles.peak_vector(qrs_loop), angles.peak_vector(t_loop)
+        peak_angle_deg=angles.peak_angle_deg(qrs_loop, t_loop),
+        area_angle_deg=angles.area_angle_deg(
+            qrs_loop, heart_mv[bounds.qrs_offset + 1 : bounds.t_offset + 1]
         ),
-        area_angle_deg=angles.angle_between_deg(qrs_loop.sum(axis=0), t_loop.sum(axis=0)),
         frontal_angle_deg=angles.frontal_angle_deg(qrs_mv, t_mv),
         tcrt=angles.total_cosine_r_to_t(qrs_loop, t_loop),
         heart_rate_bpm=60 / average.rr_s,
-        beat=MeasuredBeat(average.xyz_mv, RATE_HZ, origin_mv, bounds, average.count),
+        beat=MeasuredBeat(
+            average.xyz_mv, RATE_HZ, origin_mv, bounds, BEFORE, _times_s(average.beats, zero_s)
+        ),
     )
+
+
+def _times_s(beats: NDArray[np.intp], zero_s: float) -> tuple[float, ...]:
+    # To 0.1 ms, which is finer than the samples and prints without a tail of nines.
+    return tuple(np.round(zero_s + beats / RATE_HZ, 4).tolist())
