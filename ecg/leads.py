@@ -56,7 +56,7 @@ _DASHES = str.maketrans("−–", "--")
 def canonical_lead(name: str) -> str:
     """The usual spelling of a lead's name. A name that is not known is only trimmed."""
     key = "".join(_PREFIX.sub("", name.strip().lower().translate(_DASHES)).split())
-    if key == "avr" and re.search(r"\s-\s*avr", name.lower().translate(_DASHES)):
+    if key == "avr" and re.search(r"\s-avr", name.lower().translate(_DASHES)):
         return "-aVR"  # In "Lead -aVR" the dash is a sign, where in "Lead-aVR" it only joins.
     if key in _SPELLINGS:
         return _SPELLINGS[key]
@@ -123,6 +123,6 @@ def _solve(lead: str, sources: Sequence[str]) -> dict[str, float] | None:
     weights = np.linalg.lstsq(system[:, :-1], system[:, -1])[0]
     if not np.allclose(system[:, :-1] @ weights, system[:, -1]):
         return None
-    # Every true weight is a whole number of sixths. Rounding to that removes the solver's last
+    # Every true weight is a whole number of twelfths. Rounding to that removes the solver's last
     # bits, which differ between machines and would reach the ADC counts.
-    return {name: round(6 * weight) / 6 for name, weight in zip(sources, weights, strict=True)}
+    return {name: round(12 * weight) / 12 for name, weight in zip(sources, weights, strict=True)}

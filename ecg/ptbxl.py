@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Literal
 
 from .errors import FileError
-from .table import Table, read_table
+from .table import read_table
 
 TRAINING_FOLDS = range(1, 9)
 TEST_FOLDS = (9, 10)
@@ -20,6 +20,7 @@ AGE_OVER_89 = 300.0
 TABLE_NAME = "ptbxl_database.csv"
 STATEMENTS_NAME = "scp_statements.csv"
 
+_RATE_FOLDERS = ("records100", "records500")
 _RECORD_NAME = re.compile(r"(\d{5})_([hl])r(?:\.\w+)?")
 _CODE = re.compile(r"""['"‘’]([^'"‘’]+)['"‘’]\s*:""")
 _SEXES: dict[float | None, Literal["male", "female"]] = {0: "male", 1: "female"}
@@ -95,9 +96,6 @@ def one_path_per_record(paths: Iterable[Path]) -> list[Path]:
     return [records[key] for records in groups.values() for key in sorted(records)]
 
 
-_RATE_FOLDERS = ("records100", "records500")
-
-
 def _preference(path: Path) -> tuple[bool, bool]:
     # A download that was cut off can leave a header without its samples.
     return path.with_suffix(".dat").exists(), path.stem.endswith("_hr")
@@ -107,6 +105,8 @@ def _preference(path: Path) -> tuple[bool, bool]:
 def _read_records(path: Path, version: tuple[int, int]) -> dict[int, RecordInfo]:
     superclasses = _superclasses(path.with_name(STATEMENTS_NAME))
     table = read_table(path, required=("ecg_id", "patient_id", "strat_fold"))
+    if not table.rows:
+        raise FileError(path, "lists no record. Restore the original table.")
     records: dict[int, RecordInfo] = {}
     for line, ecg_id, patient_id, fold, statements, sex, age, recorded in zip(
         table.lines,
@@ -131,9 +131,11 @@ def _read_records(path: Path, version: tuple[int, int]) -> dict[int, RecordInfo]
 
 
 def _superclasses(path: Path) -> dict[str, str]:
+    known = {code: name for name, codes in _STATEMENTS.items() for code in codes.split()}
     if not path.is_file():
-        return {code: name for name, codes in _STATEMENTS.items() for code in codes.split()}
-    table: Table = read_table(path, required=("diagnostic_class", "description"))
-    # The column of codes has no title, and stands before the descriptions.
-    codes = table.column(table.titles.index("description") - 1)
-    return dict(zip(codes, table.texts("diagnostic_class"), strict=True))
+        return known
+    table = read_table(path, required=("diagnostic_class",))
+    # The column of codes has no title, so it is known by what it holds.
+    columns = map(table.column, range(len(table.titles)))
+    codes = max(columns, key=lambda column: len(known.keys() & set(column)))
+    return known | dict(zip(codes, table.texts("diagnostic_class"), strict=True))

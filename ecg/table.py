@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import islice
 from pathlib import Path
 
@@ -20,6 +20,17 @@ _BLANKS = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-"))
 # A mark before exactly three digits groups thousands in one country and starts decimals in another.
 _AMBIGUOUS_NUMBER = re.compile(r"[-+]?[1-9]\d{0,2}[.,](?!000)\d{3}")
 _LOCAL_DATE = re.compile(r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4})(?:[ T,]+(.+))?")
+_NAMED_DATES = tuple(
+    re.compile(rf"{day_and_month}[ ,-]+(?P<year>\d{{2,4}})(?:[ ,]+(?P<clock>.+))?", re.IGNORECASE)
+    for day_and_month in (
+        r"(?P<day>\d\d?)[ .-]+(?P<month>[a-z]{3})[a-z.]*",
+        r"(?P<month>[a-z]{3})[a-z.]* (?P<day>\d\d?)",
+    )
+)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# A spreadsheet's date without its format is a number of days.
+_SERIAL_DATE = re.compile(r"\d{5}(?:[.,]\d+)?")
+_SERIAL_EPOCH = datetime(1899, 12, 30)
 _CLOCKS = ("%H:%M:%S", "%H:%M", "%I:%M:%S %p", "%I:%M %p")
 
 
@@ -43,7 +54,8 @@ class Table:
 
     def numbers(self, title: str) -> list[float | None]:
         """Numbers with a decimal point or comma; None for an empty cell."""
-        return [self._number(title, *cell) for cell in zip(self.texts(title), self.lines)]  # noqa: B905
+        cells = zip(self.texts(title), self.lines, strict=True)
+        return [self._number(title, text, line) for text, line in cells]
 
     def integers(self, title: str) -> list[int]:
         """Whole numbers, which every row must have. Thousands may be grouped."""
@@ -120,21 +132,28 @@ def _title(cell: str) -> str:
 
 
 def _time(text: str, day_first: bool | None) -> datetime | None:
+    if _SERIAL_DATE.fullmatch(text):
+        return _SERIAL_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
     with suppress(ValueError):
         return datetime.fromisoformat(text).replace(tzinfo=None)
-    date = _LOCAL_DATE.fullmatch(text)
-    if date is None:
-        return None
-    if len(date[1]) == 4:
-        year, month, day = date[1], date[3], date[4]
-    elif day_first is None:
-        return None
-    else:
-        year, month, day = date[4], *((date[3], date[1]) if day_first else (date[1], date[3]))
-    for clock in _CLOCKS:
+    if date := _LOCAL_DATE.fullmatch(text):
+        if len(date[1]) == 4:
+            return _moment(date[1], date[3], date[4], date[5])
+        if day_first is not None:
+            day, month = (date[1], date[3]) if day_first else (date[3], date[1])
+            return _moment(date[4], month, day, date[5])
+    for pattern in _NAMED_DATES:
+        if (date := pattern.fullmatch(text)) and date["month"].lower() in _MONTHS:
+            month = str(_MONTHS.index(date["month"].lower()) + 1)
+            return _moment(date["year"], month, date["day"], date["clock"])
+    return None
+
+
+def _moment(year: str, month: str, day: str, clock: str | None) -> datetime | None:
+    for clock_format in _CLOCKS:
         with suppress(ValueError):
             return datetime.strptime(
-                f"{year}-{month}-{day} {date[5] or '0:00'}",
-                f"{'%Y' if len(year) == 4 else '%y'}-%m-%d {clock}",
+                f"{year}-{month}-{day} {clock or '0:00'}",
+                f"{'%Y' if len(year) == 4 else '%y'}-%m-%d {clock_format}",
             )
     return None

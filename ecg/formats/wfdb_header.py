@@ -16,6 +16,7 @@ GAP = "~"  # in place of a file or a segment: nothing was recorded
 
 _DEFAULT_RATE_HZ = 250.0
 _MAX_HEADER_BYTES = 1 << 24
+_MAX_COUNT = 10**11  # three years at 1 kHz
 _STORAGE = re.compile(r"(\d{1,3})(?:x(\d{1,6}))?(?::(\d{1,9}))?(?:\+(\d{1,15}))?")
 _CALIBRATION = re.compile(r"([^(/]+)(?:\(([^)]+)\))?(?:/(.*))?")
 
@@ -135,6 +136,6 @@ def _number(text: str) -> float:
 
 
 def _count(text: str) -> int:
-    if (value := int(text)) < 0:
+    if not 0 <= (value := int(text)) <= _MAX_COUNT:
         raise ValueError(text)
     return value

@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from ..errors import FileError
 from .wfdb_header import GAP, Header, Signal
 
-# Formats that NumPy reads as they lie. Importing the wfdb package takes as long as reading
-# thousands of such records, so it is left to the packed and compressed formats.
+# The common formats are decoded here, in a fraction of the time that the wfdb package takes
+# (and with none spent on importing it). Rare and compressed ones, and skews, are left to it.
 _PLAIN = {16: ("<i2", 0), 61: (">i2", 0), 32: ("<i4", 0), 80: ("u1", 128), 160: ("<u2", 32768)}
 _BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 10, 311: 10}
 _FLAC_BITS = {508: 8, 516: 16, 524: 24}
 _DIFFERENCES = 8
+_PACKED_12 = 212
 
 
 def read_counts(header: Header) -> list[NDArray[np.integer]]:
@@ -24,9 +25,12 @@ def read_counts(header: Header) -> list[NDArray[np.integer]]:
     frames = min(_frames(header, signals) for signals in files)
     if frames == 0:
         raise FileError(header.path, "holds no samples.")
-    if all(signal.storage in _PLAIN and not signal.skew for signal in header.signals):
-        return [counts for signals in files for counts in _read_plain(header, signals, frames)]
-    return _read_with_library(header)
+    if all(
+        signal.storage in (*_PLAIN, _PACKED_12) and not signal.skew for signal in header.signals
+    ):
+        return [counts for signals in files for counts in _read_file(header, signals, frames)]
+    decoded = zip(header.signals, _read_with_library(header), strict=True)
+    return [counts[: (header.frames or len(counts)) * s.samples_per_frame] for s, counts in decoded]
 
 
 def missing_count(signal: Signal) -> int | None:
@@ -68,16 +72,27 @@ def _frames(header: Header, signals: list[Signal]) -> int:
     return header.frames
 
 
-def _read_plain(header: Header, signals: list[Signal], frames: int) -> list[NDArray[np.integer]]:
+def _read_file(header: Header, signals: list[Signal], frames: int) -> list[NDArray[np.integer]]:
     first = signals[0]
-    dtype, zero = _PLAIN[first.storage]
+    path = header.path.parent / first.file
     edges = np.cumsum([signal.samples_per_frame for signal in signals])
-    table = np.fromfile(
-        header.path.parent / first.file, dtype, frames * int(edges[-1]), offset=first.offset_bytes
-    ).reshape(frames, -1)
-    if zero:
-        table = table.astype(np.int32) - zero
-    return [columns.ravel() for columns in np.split(table, edges[:-1], axis=1)]
+    total = frames * int(edges[-1])
+    if first.storage == _PACKED_12:
+        packed = np.fromfile(path, np.uint8, (3 * total + 1) // 2, offset=first.offset_bytes)
+        counts = _unpack_12(packed)[:total]
+    else:
+        dtype, zero = _PLAIN[first.storage]
+        counts = np.fromfile(path, dtype, total, offset=first.offset_bytes)
+        if zero:
+            counts = counts.astype(np.int32) - zero
+    return [part.ravel() for part in np.split(counts.reshape(frames, -1), edges[:-1], axis=1)]
+
+
+def _unpack_12(packed: NDArray[np.uint8]) -> NDArray[np.integer]:
+    """Two samples in three bytes, of which the middle one holds the top four bits of each."""
+    first, tops, second = np.pad(packed, (0, -len(packed) % 3)).reshape(-1, 3).T.astype(np.int16)
+    pairs = np.column_stack([first | (tops & 0x0F) << 8, second | (tops & 0xF0) << 4])
+    return (pairs.ravel() ^ 0x800) - 0x800
 
 
 def _read_with_library(header: Header) -> list[NDArray[np.integer]]:

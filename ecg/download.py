@@ -1,0 +1,227 @@
+"""PhysioNet data sets, fetched file by file, checked, and resumed after any interruption."""
+
+import hashlib
+import os
+import re
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from http import HTTPStatus
+from pathlib import Path, PurePosixPath, PureWindowsPath
+from urllib.parse import quote
+
+import requests
+
+from .atomic import write_atomically
+from .datasets import PHYSIONET_URL, data_set
+from .errors import FileError, QrstkitError
+
+CHECKSUMS_NAME = "SHA256SUMS.txt"
+
+_CONNECTIONS = 4  # The sets are many small files, so latency sets the pace and not bandwidth.
+_TIMEOUT_S = 30
+_ATTEMPTS = 4
+_CHUNK_BYTES = 1 << 14
+_CHECKSUM_LINE = re.compile(r"([0-9a-fA-F]{64})[ \t]+\*?(.+)")
+_PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
+
+
+class DownloadError(QrstkitError):
+    """A server cannot be reached, refuses, or sends something other than what it lists."""
+
+
+@dataclass(frozen=True)
+class Download:
+    """How many files were fetched into `folder`, and how many were there and sound already."""
+
+    folder: Path
+    fetched: int
+    kept: int
+
+
+def download(
+    name: str,
+    destination: str | os.PathLike[str],
+    *,
+    base_url: str = PHYSIONET_URL,
+    progress: Callable[[int, int], None] | None = None,
+    retry_wait_s: float = 1.0,
+) -> Download:
+    """Make the folder `destination` hold a data set. `progress` is told (files done, all files).
+
+    A file gets its name only once its checksum is right, so the folder is usable at any time.
+    """
+    chosen = data_set(name)
+    if not re.match(r"https?://[^/]", base_url, re.IGNORECASE):
+        raise DownloadError(f"{base_url!r} is not an address. Give one that starts with https://.")
+    folder = Path(destination)
+    if folder.exists() and not folder.is_dir():
+        raise FileError(folder, "is a file. Give a folder to download into.")
+    report = progress or (lambda done, total: None)
+    server = _Server(f"{base_url.rstrip('/')}/{chosen.slug}/{chosen.version}", retry_wait_s)
+    pool = ThreadPoolExecutor(_CONNECTIONS)
+    try:
+        listing = server.read(CHECKSUMS_NAME)
+        checksums = _parse_checksums(listing, server.url(CHECKSUMS_NAME))
+        write_atomically(folder / CHECKSUMS_NAME, listing)
+        # Tables first, and samples before their header, so that a part of a set can be used.
+        files = sorted(checksums, key=lambda file: ("/" in file, _header_last(file)))
+        report(0, len(files))
+        fetched = 0
+        outcomes = pool.map(lambda file: server.save(file, folder / file, checksums[file]), files)
+        for done, was_fetched in enumerate(outcomes, start=1):
+            fetched += was_fetched
+            report(done, len(files))
+    finally:
+        server.stopping.set()
+        pool.shutdown(cancel_futures=True)
+        server.close()
+    return Download(folder, fetched, len(files) - fetched)
+
+
+def _header_last(file: str) -> tuple[str, bool]:
+    return file.rpartition(".")[0], file.endswith(".hea")
+
+
+def _parse_checksums(listing: bytes, url: str) -> dict[str, str]:
+    checksums = {}
+    for number, line in enumerate(listing.decode("utf-8-sig", "replace").splitlines(), start=1):
+        if not line.strip():
+            continue
+        entry = _CHECKSUM_LINE.fullmatch(line.strip())
+        if entry is None:
+            raise DownloadError(
+                f"{url}: is not a list of checksums (line {number} reads {line[:40]!r}). "
+                "Check the address, and any proxy or login page in between."
+            )
+        if not _stays_inside(entry[2]):
+            raise DownloadError(
+                f"{url}: lists {entry[2][:80]!r}, which is not a file inside the data set's "
+                "folder. Nothing was downloaded; use another server."
+            )
+        checksums[PurePosixPath(entry[2]).as_posix()] = entry[1].lower()
+    checksums.pop(CHECKSUMS_NAME, None)  # No list can hold its own checksum.
+    if not checksums:
+        raise DownloadError(f"{url}: lists no file. Check the address.")
+    return checksums
+
+
+def _stays_inside(file: str) -> bool:
+    """By the rules of Windows too, wherever this runs."""
+    path = PureWindowsPath(file)
+    if path.anchor or not path.parts or re.search(r"[\\:\x00-\x1f]", file):
+        return False
+    return all(part.rstrip(". ") for part in path.parts)
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0
+
+
+class _SetbackError(Exception):
+    """A failure that another attempt may not meet."""
+
+
+class _Server:
+    """One data set on a server, with a connection kept open for each thread that asks."""
+
+    def __init__(self, root_url: str, retry_wait_s: float) -> None:
+        self.stopping = threading.Event()
+        self._root_url = root_url
+        self._retry_wait_s = retry_wait_s
+        self._sessions: dict[int, requests.Session] = {}
+
+    def url(self, file: str) -> str:
+        return f"{self._root_url}/{quote(file)}"
+
+    def close(self) -> None:
+        for session in self._sessions.values():
+            session.close()
+
+    def read(self, file: str) -> bytes:
+        received: list[bytes] = []
+        self._persist(file, lambda: received.append(self._get(file).content))
+        return received[0]
+
+    def save(self, file: str, target: Path, checksum: str) -> bool:
+        """Make `target` the file with this checksum. False if it was that already."""
+        partial = target.with_name(f".{target.name}.part")
+        try:
+            if target.is_file() and _sha256(target) == checksum:
+                return False
+            target.parent.mkdir(parents=True, exist_ok=True)
+            self._persist(file, lambda: self._complete(file, partial, checksum), partial)
+            partial.replace(target)
+        except OSError as error:
+            raise FileError(target, f"cannot be written ({error.strerror or error}).") from error
+        return True
+
+    def _persist(self, file: str, attempt: Callable[[], None], partial: Path | None = None) -> None:
+        """Try until it works. An attempt that got further than any before it is not counted."""
+        failures, furthest = 0, _size(partial) if partial else 0
+        while True:
+            try:
+                return attempt()
+            except (requests.RequestException, _SetbackError) as error:
+                failures += 1
+                if partial and _size(partial) > furthest:
+                    failures, furthest = 1, _size(partial)
+                wait_s = self._retry_wait_s * 2 ** (failures - 1)
+                if failures == _ATTEMPTS or self.stopping.wait(wait_s):
+                    raise DownloadError(
+                        f"{self.url(file)}: {_cause(error)}, after {failures} attempts. "
+                        "Run the command again to go on from here."
+                    ) from error
+
+    def _complete(self, file: str, partial: Path, checksum: str) -> None:
+        start = _size(partial)
+        with self._get(file, start) as response:
+            # Asked for bytes past the end, a server sends none: the checksum then decides.
+            if response.status_code != HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+                # A server that ignores Range sends the whole file, with status 200.
+                continued = response.status_code == HTTPStatus.PARTIAL_CONTENT
+                with partial.open("ab" if continued else "wb") as out:
+                    for chunk in response.iter_content(_CHUNK_BYTES):
+                        out.write(chunk)
+                        if self.stopping.is_set():
+                            raise _SetbackError("the download was stopped")
+        if _sha256(partial) != checksum:
+            partial.unlink()
+            raise _SetbackError(f"what arrived does not match its checksum in {CHECKSUMS_NAME}")
+
+    def _get(self, file: str, start: int = 0) -> requests.Response:
+        thread = threading.get_ident()
+        if thread not in self._sessions:
+            self._sessions[thread] = requests.Session()
+        # A range counts the bytes that are sent, so those must not be compressed.
+        headers = {"Range": f"bytes={start}-", "Accept-Encoding": "identity"} if start else {}
+        response = self._sessions[thread].get(
+            self.url(file), headers=headers, stream=True, timeout=_TIMEOUT_S
+        )
+        status = response.status_code
+        if response.ok or (start and status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE):
+            return response
+        response.close()
+        answer = f"the server answered {status} {response.reason or ''}".strip()
+        if status in _PASSING_STATUSES:
+            raise _SetbackError(answer)
+        raise DownloadError(f"{self.url(file)}: {answer}. Check the address, or try a mirror.")
+
+
+def _cause(error: Exception) -> str:
+    for kind, cause in (
+        (requests.exceptions.SSLError, "the server's certificate cannot be verified"),
+        (requests.exceptions.ProxyError, "the proxy cannot be reached"),
+        (requests.Timeout, f"no answer within {_TIMEOUT_S} s"),
+        (requests.exceptions.ChunkedEncodingError, "the connection broke"),
+        (requests.ConnectionError, "the server cannot be reached"),
+    ):
+        if isinstance(error, kind):
+            return cause
+    return " ".join(str(error).split())
