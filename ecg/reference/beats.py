@@ -25,7 +25,8 @@ def detect_beats(qrs_band_mv: NDArray[np.float64]) -> NDArray[np.intp]:
 
     # Nearly every 2 s holds a beat, and the median ignores an artefact or two.
     blocks = np.array_split(envelope_mv, max(1, len(envelope_mv) // samples(2.0)))
-    typical_mv = float(np.median([block.max() for block in blocks]))
+    tops_mv = [block.max() for block in blocks if block.max() >= _SMALLEST_QRS_MV]
+    typical_mv = float(np.median(tops_mv or [0.0]))
     peaks, _ = find_peaks(
         envelope_mv, height=max(_THRESHOLD * typical_mv, _SMALLEST_QRS_MV), distance=_REFRACTORY
     )

@@ -1,0 +1,146 @@
+"""The reference measurement against published angles and against cardiologists' wave marks.
+
+    QRSTKIT_DATA=FOLDER python tests/bench/reference.py
+
+FOLDER holds ptbxl/, ludb/ and published_angles.csv.
+"""
+
+import csv
+import os
+import sys
+import time
+from collections import Counter, defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import wfdb
+
+from qrstkit.ecg.leads import STANDARD_LEADS
+from qrstkit.ecg.ptbxl import record_info
+from qrstkit.ecg.reading import read_recording
+from qrstkit.ecg.reference.angles import angle_between_deg
+from qrstkit.ecg.reference.measure import measure
+
+FOLDS = {"1-8": range(1, 9), "9-10": (9, 10), "all": range(1, 11)}
+
+
+def report_angles(paths, table):
+    with table.open(newline="") as file:
+        published = {int(row["ecg_id"]): float(row["angle_deg"]) for row in csv.DictReader(file)}
+    rows, refusals, cpu_s = [], Counter(), 0.0
+    for path in paths:
+        info, recording = record_info(path), read_recording(path)
+        started_s = time.process_time()
+        (result,) = measure(recording)
+        cpu_s += time.process_time() - started_s
+        rows.append((info.fold, result.angle_deg, published.get(info.ecg_id)))
+        if result.status != "ok":
+            refusals[result.status] += 1
+    fold, angle_deg, published_deg = np.array(rows, dtype=float).T
+
+    print("PTB-XL at 500 Hz against the published angles")
+    print("folds  records  result  published  result  median    mean    RMSE")
+    for name, folds in FOLDS.items():
+        chosen = np.isin(fold, folds)
+        listed = chosen & np.isfinite(published_deg)
+        measured = np.isfinite(angle_deg)
+        error_deg = np.abs(angle_deg - published_deg)[listed & measured]
+        print(
+            f"{name:5} {chosen.sum():8} {measured[chosen].mean():7.1%} {listed.sum():10}"
+            f" {measured[listed].mean():7.1%} {np.median(error_deg):6.2f}°"
+            f" {error_deg.mean():6.2f}° {np.sqrt(np.mean(error_deg**2)):6.2f}°"
+        )
+    print(f"refused: {dict(refusals)}")
+    print(f"processor time: {1000 * cpu_s / len(paths):.1f} ms a window")
+
+
+def report_stability(paths):
+    rng = np.random.default_rng(0)
+    turns_deg = defaultdict(list)
+    for path in paths:
+        recording = read_recording(path)
+        noise_mv = 0.01 * rng.standard_normal(recording.signals_mv.shape)
+        (plain,) = measure(recording)
+        for name, changed in {
+            "10 µV of noise": replace(recording, signals_mv=recording.signals_mv + noise_mv),
+            "at 250 Hz": recording.resampled(250),
+            "at 100 Hz": recording.resampled(100),
+        }.items():
+            (other,) = measure(changed)
+            if plain.status == other.status == "ok":
+                qrs_deg = angle_between_deg(plain.qrs_vector_mv, other.qrs_vector_mv)
+                t_deg = angle_between_deg(plain.t_vector_mv, other.t_vector_mv)
+                turns_deg[name].append(max(qrs_deg, t_deg))
+
+    print(f"\nThe larger turn of the two vectors, on {len(paths)} records")
+    print("change           median     99%  largest")
+    for name, turns in turns_deg.items():
+        median, high, largest = np.percentile(turns, [50, 99, 100])
+        print(f"{name:15} {median:6.2f}° {high:6.2f}° {largest:7.2f}°")
+
+
+def marked_waves(header):
+    """By kind of wave, a row of (onset, peak, offset) in samples for each mark of any lead."""
+    waves = defaultdict(list)
+    for lead in STANDARD_LEADS:
+        marks = wfdb.rdann(str(header.with_suffix("")), lead.lower())
+        for index in range(len(marks.symbol) - 2):
+            opening, kind, closing = marks.symbol[index : index + 3]
+            if (opening, closing) == ("(", ")"):
+                waves[kind].append(marks.sample[index : index + 3])
+    return {kind: np.reshape(waves[kind], (-1, 3)) for kind in ("N", "t")}
+
+
+def bound_errors_ms(header):
+    """A record's median errors over its averaged beats, by bound and way of joining the leads."""
+    recording = read_recording(header)
+    (result,) = measure(recording)
+    if result.status != "ok":
+        return {}
+    beat, waves = result.beat, marked_waves(header)
+    beats_s = np.array(result.beats_s)
+    errors_ms = defaultdict(list)
+    for beat_s in beat.averaged_beats_s:
+        next_s = beats_s[beats_s > beat_s + 0.1].min(initial=beat_s + 0.7) - beat_s
+        qrs_s, t_s = (waves[kind] / recording.rate_hz - beat_s for kind in ("N", "t"))
+        qrs_s = qrs_s[np.abs(qrs_s[:, 1]) < 0.12]
+        t_s = t_s[(t_s[:, 1] > 0) & (t_s[:, 1] < next_s)]
+        for name, sample, marks_s, outermost in (
+            ("QRS onset", beat.bounds.qrs_onset, qrs_s[:, 0], np.min),
+            ("QRS offset", beat.bounds.qrs_offset, qrs_s[:, 2], np.max),
+            ("T offset", beat.bounds.t_offset, t_s[:, 2], np.max),
+        ):
+            # The first and last beats of a record are not marked.
+            if len(marks_s) >= len(STANDARD_LEADS) / 2:
+                found_s = (sample - beat.centre) / beat.rate_hz
+                errors_ms[name, "median lead"].append(1000 * (found_s - np.median(marks_s)))
+                errors_ms[name, "outermost lead"].append(1000 * (found_s - outermost(marks_s)))
+    return {key: np.median(errors) for key, errors in errors_ms.items()}
+
+
+def report_bounds(headers):
+    errors_ms = defaultdict(list)
+    for header in headers:
+        for key, error_ms in bound_errors_ms(header).items():
+            errors_ms[key].append(error_ms)
+    print(f"\nWave bounds minus the marks of LUDB, of {len(headers)} records")
+    print("bound       against         records     mean       SD")
+    for (name, against), errors in errors_ms.items():
+        mean, sd = np.mean(errors), np.std(errors, ddof=1)
+        print(f"{name:11} {against:15} {len(errors):7} {mean:+5.1f} ms {sd:5.1f} ms")
+
+
+def main():
+    root = Path(os.environ.get("QRSTKIT_DATA", ""))
+    ptbxl = sorted((root / "ptbxl").rglob("*_hr.hea"))
+    ludb = sorted((root / "ludb").rglob("*.hea"))
+    if not (ptbxl and ludb and (root / "published_angles.csv").exists()):
+        sys.exit("Set QRSTKIT_DATA to a folder that holds ptbxl, ludb and published_angles.csv.")
+    report_angles(ptbxl, root / "published_angles.csv")
+    report_stability(ptbxl[::5])
+    report_bounds(ludb)
+
+
+if __name__ == "__main__":
+    main()
