@@ -4,7 +4,6 @@ The wfdb package has a parser too, but it drops what is not ASCII, which turns Â
 takes several times as long as reading a whole PTB-XL record does here.
 """
 
-import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -130,7 +129,8 @@ def _beside_header(name: str) -> str:
 
 
 def _number(text: str) -> float:
-    if not math.isfinite(value := float(text)):
+    # Far beyond any real gain or baseline, and far from overflow when counts are scaled.
+    if (value := float(text)) and not 1e-30 < abs(value) < 1e30:
         raise ValueError(text)
     return value
 
