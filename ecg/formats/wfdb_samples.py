@@ -25,6 +25,8 @@ def read_counts(header: Header) -> list[NDArray[np.integer]]:
     frames = min(_frames(header, signals) for signals in files)
     if frames == 0:
         raise FileError(header.path, "holds no samples.")
+    if any(signal.skew > (header.frames or frames) for signal in header.signals):
+        raise FileError(header.path, "gives a skew that is longer than the record.")
     if all(
         signal.storage in (*_PLAIN, _PACKED_12) and not signal.skew for signal in header.signals
     ):

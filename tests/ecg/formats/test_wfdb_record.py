@@ -136,6 +136,8 @@ def test_segments_are_joined_by_name_and_listed_once(tmp_path):
         (HEADER.replace("r.dat", "s.dat"), "s.dat is missing"),
         (HEADER.replace("r.dat", "../r.dat"), "line 2"),
         (HEADER.replace("200/mV", "2,5/mV"), "line 2"),
+        (HEADER.replace("200/mV", "1e-320/mV"), "line 2"),
+        (HEADER.replace("dat 16", "dat 16:999999999"), "skew"),
         (HEADER.replace("500", "0"), "line 1"),
         (HEADER.replace("dat 16", "dat 17"), "storage format 17"),
         (HEADER.replace("/mV", "/mmHg"), "no ECG lead"),
