@@ -1,0 +1,140 @@
+/* qrstkit: the spatial QRS-T angle from a few ECG leads, in integers.
+ *
+ * Give qrst_push one frame of ADC counts at a time, at 250 Hz. Every 10 s it gives a result, with
+ * the same bits as `qrstkit replay`. The caller owns all memory, and the library has no writable
+ * globals. For research and development: this is no medical device.
+ */
+#ifndef QRSTKIT_H
+#define QRSTKIT_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "qrstkit_model.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define QRST_RATE_HZ 250
+#define QRST_WINDOW_SAMPLES 2500
+#define QRST_MAX_BEATS 50
+#define QRST_CARRY_WORDS (15 + 16 * QRST_LEADS)
+
+/* A count is 400 mV / 2^23, about 47.7 nV. At or past full scale, a lead is saturated. */
+#define QRST_FULL_SCALE INT32_C(8388607)
+/* Give this in place of a count that is missing, or from a lead that is off. */
+#define QRST_NO_SAMPLE INT32_C(-8388608)
+
+typedef enum {
+    QRST_OK = 0,
+    QRST_LEAD_OFF = 1,
+    QRST_SATURATION = 2,
+    QRST_TOO_FEW_BEATS = 3,
+    QRST_NOISE = 4,
+    QRST_IRREGULAR_RHYTHM = 5
+} qrst_status_t;
+
+typedef enum {
+    QRST_STAGE_FILTERED = 0, /* int16_t, a frame at a time */
+    QRST_STAGE_BEATS = 1,    /* int16_t */
+    QRST_STAGE_AVERAGE = 2,  /* int16_t [QRST_BEAT_POINTS][QRST_LEADS] */
+    QRST_STAGE_INPUT = 3,    /* int8_t  [QRST_BEAT_POINTS][QRST_LEADS] */
+    QRST_STAGE_OUTPUT = 4,   /* int8_t  [6] */
+    QRST_STAGE_LAYER = 16    /* int8_t; hidden layer n is QRST_STAGE_LAYER + n */
+} qrst_stage_t;
+#define QRST_DIGESTS 5
+
+#define QRST_NO_ANGLE (-1)
+
+typedef struct {
+    /* A qrst_status_t. Anything but QRST_OK is a refusal. */
+    uint8_t status;
+    uint8_t beat_count;
+    uint8_t averaged_beats;
+    /* Hundredths of a degree; QRST_NO_ANGLE for a refusal, or for a model with no network. */
+    int16_t angle_centideg;
+    /* Tenths of a beat a minute; 0 with fewer than two beats. */
+    uint16_t heart_rate_decibpm;
+    /* The noise left in the worst lead of the averaged beat, against that lead's amplitude. */
+    uint16_t noise_permille;
+    /* The directions of the QRS and T vectors, as X, Y, Z. */
+    int16_t qrs_vector[3];
+    int16_t t_vector[3];
+    /* In samples from the window's start. A beat on the edge may lie just before it. */
+    int16_t beats[QRST_MAX_BEATS];
+    /* By qrst_stage_t: FNV-1a, taking each value as one 32-bit word. 0 for a stage not reached. */
+    uint32_t digests[QRST_DIGESTS];
+} qrst_result_t;
+
+/* Called with the data of each stage as it is computed. The data lasts only for the call. */
+typedef void (*qrst_trace_fn)(void *user, int stage, const void *data, size_t bytes);
+
+/* The state of one stream. Allocate it anywhere; its members are private and may change. */
+typedef struct {
+    int32_t sample;
+    uint32_t filtered_digest;
+    qrst_trace_fn trace;
+    void *trace_user;
+    struct qrst_filters {
+        int32_t shift, next_shift_at, missing, saturated;
+        struct qrst_lead_filter {
+            int32_t baseline;
+            int32_t counts[16];
+        } leads[QRST_LEADS];
+    } filters;
+    struct qrst_detector {
+        int32_t envelope, moment, oldest, top, top_height, top_moment;
+        int32_t floor_sum, lowest, part_steps, flat;
+        int32_t quiet_samples[QRST_LEADS];
+        int32_t activity[12];
+        int32_t highest[5];
+    } detector;
+    struct qrst_peaks {
+        int32_t count;
+        int32_t heights[QRST_MAX_BEATS];
+        int16_t positions[QRST_MAX_BEATS];
+        int8_t member_of[QRST_MAX_BEATS];
+        bool is_beat[QRST_MAX_BEATS];
+    } peaks;
+    int32_t next_peak, recent_height;
+    int32_t carry[QRST_CARRY_WORDS];
+    int16_t filtered[QRST_RING_SAMPLES][QRST_LEADS];
+    int16_t average[QRST_BEAT_POINTS][QRST_LEADS];
+    /* The templates are done with by the time that the network runs. */
+    union {
+        struct qrst_template {
+            int32_t size, founder;
+            int32_t residuals[QRST_LEADS];
+            int32_t sums[QRST_BEAT_POINTS][QRST_LEADS];
+        } templates[3];
+        int16_t arena[QRST_ARENA_BYTES / 2];
+    } scratch;
+} qrst_t;
+
+/* Start cold. The first result comes with the 2500th frame. */
+void qrst_init(qrst_t *q);
+
+/* Take one frame, in the order of QRST_LEAD_NAMES. Returns true, having filled *result, if the
+ * frame ends a window. That call runs the network, so make it outside interrupt handlers. */
+bool qrst_push(qrst_t *q, const int32_t counts[QRST_LEADS], qrst_result_t *result);
+
+/* The words that the current window began with: with them and the window's counts, a host
+ * computes the same bits. */
+void qrst_get_carry(const qrst_t *q, int32_t carry[QRST_CARRY_WORDS]);
+
+/* Like qrst_init, but go on from words that qrst_get_carry gave. */
+void qrst_resume(qrst_t *q, const int32_t carry[QRST_CARRY_WORDS]);
+
+/* Watch every stage, until the next qrst_init or qrst_resume. NULL stops it. */
+void qrst_set_trace(qrst_t *q, qrst_trace_fn trace, void *user);
+
+/* "ok", "lead_off" and so on, as the host prints them. */
+const char *qrst_status_name(int status);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,74 @@
+#include "harness.h"
+
+enum { RECORD_CARRY = -1, RECORD_RESULT = -2, RECORD_BEATS = -3, NO_RECORD = -4 };
+
+/* A record is a stage and a length, each an int32_t, and then the data. */
+typedef struct {
+    uint8_t *header, *end;
+    int32_t stage;
+} writer_t;
+
+static qrst_t state;
+static qrst_result_t result;
+
+static void harness_copy(uint8_t *to, const void *from, size_t bytes) {
+    for (size_t i = 0; i < bytes; i++) {
+        to[i] = ((const uint8_t *)from)[i];
+    }
+}
+
+/* Data of the same stage joins the record before it. */
+static void harness_write(void *user, int stage, const void *data, size_t bytes) {
+    writer_t *writer = user;
+    if (stage != writer->stage) {
+        writer->stage = stage;
+        writer->header = writer->end;
+        writer->end += 8;
+    }
+    harness_copy(writer->end, data, bytes);
+    writer->end += bytes;
+    const int32_t header[2] = {stage, (int32_t)(writer->end - writer->header - 8)};
+    harness_copy(writer->header, header, sizeof header);
+}
+
+static void harness_word(writer_t *writer, uint32_t word) {
+    harness_write(writer, RECORD_RESULT, &word, sizeof word);
+}
+
+void harness_start(const int32_t *carry) {
+    if (carry) {
+        qrst_resume(&state, carry);
+    } else {
+        qrst_init(&state);
+    }
+}
+
+/* Out of line, so that its buffer is not counted in the stack of qrst_push. */
+__attribute__((noinline)) static void harness_carry(writer_t *writer) {
+    int32_t carry[QRST_CARRY_WORDS];
+    qrst_get_carry(&state, carry);
+    harness_write(writer, RECORD_CARRY, carry, sizeof carry);
+}
+
+uint32_t harness_window(const int32_t *counts, uint8_t *out, int tracing) {
+    writer_t writer = {out, out, NO_RECORD};
+    if (tracing) {
+        harness_carry(&writer);
+    }
+    qrst_set_trace(&state, tracing ? harness_write : NULL, &writer);
+    uint32_t frames = 1;
+    for (; !qrst_push(&state, counts, &result) && frames < QRST_WINDOW_SAMPLES; frames++) {
+        counts += QRST_LEADS;
+    }
+    harness_word(&writer, result.status);
+    harness_word(&writer, (uint32_t)result.angle_centideg);
+    harness_word(&writer, result.heart_rate_decibpm);
+    harness_word(&writer, result.averaged_beats);
+    harness_word(&writer, result.noise_permille);
+    for (int i = 0; i < 6; i++) {
+        harness_word(&writer, (uint32_t)(i < 3 ? result.qrs_vector[i] : result.t_vector[i - 3]));
+    }
+    harness_write(&writer, RECORD_RESULT, result.digests, sizeof result.digests);
+    harness_write(&writer, RECORD_BEATS, result.beats, result.beat_count * sizeof result.beats[0]);
+    return (uint32_t)(writer.end - out);
+}

@@ -1,0 +1,14 @@
+/* Drives the library for `verify` and `profile`, the same way on the host and in the emulator. */
+#ifndef HARNESS_H
+#define HARNESS_H
+
+#include "qrstkit.h"
+
+/* Start from a carry, or cold if it is NULL. */
+void harness_start(const int32_t *carry);
+
+/* Push one window, and write records to `out` as boards/trace.py reads them; with `tracing`, those
+ * of every stage. Returns the bytes written. */
+uint32_t harness_window(const int32_t *counts, uint8_t *out, int tracing);
+
+#endif

@@ -1,0 +1,114 @@
+"""Bundles on disk, and the ones that ship. docs/formats.md describes the file."""
+
+import hashlib
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..ecg.errors import FileError, QrstkitError
+from ..ecg.leads import parse_leads
+from .archive import (
+    check_version,
+    manifest_bytes,
+    opened,
+    parse_manifest,
+    read_member,
+    write_archive,
+)
+from .bundle import Bundle
+from .constants import MV_PER_COUNT, PIPELINE_VERSION, RATE_HZ, checked_constants
+
+BUNDLE_VERSION = 1
+DEFAULT_MODEL = "three-lead"
+NO_MODEL = "none"
+
+_SHIPPED = Path(__file__).parent / "bundles"
+_TFLITE, _WEIGHTS = "model.tflite", "weights.npz"
+
+ModelSpec = Bundle | str | os.PathLike[str]
+
+
+def shipped_models() -> list[str]:
+    return sorted(path.stem for path in _SHIPPED.glob("*.qrst"))
+
+
+def load_model(
+    model: ModelSpec = DEFAULT_MODEL, leads: str | Sequence[str] | None = None
+) -> Bundle:
+    """A bundle from its path or a shipped model's name; or "none", with `leads`, for no network."""
+    if leads is not None:
+        leads = parse_leads(leads if isinstance(leads, str) else ",".join(leads))
+    if isinstance(model, Bundle):
+        bundle = model
+    elif model == NO_MODEL:
+        if leads is None:
+            raise QrstkitError("--model none needs --leads, such as --leads MLII,V1.")
+        return Bundle(leads, source=NO_MODEL)
+    elif isinstance(model, str) and model in shipped_models():
+        bundle = _read(_SHIPPED / f"{model}.qrst", model)
+    elif Path(model).exists():
+        bundle = _read(Path(model), os.fspath(model))
+    else:
+        names = ", ".join(shipped_models())
+        raise FileError(model, f"no such bundle, nor the name of a shipped model ({names}).")
+    if leads is not None and leads != bundle.leads:
+        raise QrstkitError(
+            f"{bundle.source or 'the model'} takes the leads {','.join(bundle.leads)}. "
+            "For other leads, train a model for them or use --model none."
+        )
+    return bundle
+
+
+def save_bundle(bundle: Bundle, path: str | os.PathLike[str]) -> None:
+    parts = {_TFLITE: bundle.tflite, _WEIGHTS: bundle.float_weights}
+    files = {name: content for name, content in parts.items() if content is not None}
+    manifest = {
+        "hash": bundle.hash,
+        "leads": bundle.leads,
+        "rate_hz": RATE_HZ,
+        "mv_per_count": MV_PER_COUNT,
+        "pipeline": {"version": PIPELINE_VERSION, "constants": bundle.constants._asdict()},
+        "files": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
+        "credits": bundle.credits,
+        "scores": dict(bundle.scores),
+        "training": dict(bundle.training),
+    }
+    write_archive(
+        path, {"manifest.json": manifest_bytes("bundle", BUNDLE_VERSION, manifest), **files}
+    )
+
+
+def _read(path: Path, source: str) -> Bundle:
+    if path.is_dir():
+        raise FileError(path, "is a folder, not a bundle. `qrstkit quantize` makes one from a run.")
+    with opened(path, "bundle") as archive:
+        manifest = parse_manifest(
+            read_member(archive, "manifest.json"), path, "bundle", BUNDLE_VERSION
+        )
+        check_version(manifest["pipeline"]["version"], PIPELINE_VERSION, path, "pipeline")
+        if (manifest["rate_hz"], manifest["mv_per_count"]) != (RATE_HZ, MV_PER_COUNT):
+            raise ValueError("its rate or scale is not the pipeline's")
+        files = {
+            name: read_member(archive, name)
+            for name in (_TFLITE, _WEIGHTS)
+            if name in manifest["files"]
+        }
+        for name, content in files.items():
+            if hashlib.sha256(content).hexdigest() != manifest["files"][name]:
+                raise ValueError(f"{name} does not match its checksum")
+        try:
+            bundle = Bundle(
+                leads=tuple(manifest["leads"]),
+                constants=checked_constants(manifest["pipeline"]["constants"]),
+                tflite=files.get(_TFLITE),
+                float_weights=files.get(_WEIGHTS),
+                training=dict(manifest["training"]),
+                credits=tuple(map(str, manifest["credits"])),
+                scores=dict(manifest["scores"]),
+                source=source,
+            )
+        except QrstkitError as error:
+            raise FileError(path, f"{error}.") from error
+        if bundle.hash != manifest["hash"]:
+            raise ValueError("its leads, constants or network do not match its hash")
+        return bundle

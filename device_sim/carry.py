@@ -1,0 +1,33 @@
+"""What one window hands to the next: 15 words, and 16 more for each lead, all int32.
+
+With these words a host can start at any window of a stream and compute the device's bits.
+`qrst_get_carry` in the C core gives them in this order. Histories run from oldest to newest.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: Samples since the cold start, counted only as far as the baseline needs.
+AGE = 0
+#: The last beat's position against the window's start, and its height.
+LAST_BEAT = 1
+LAST_HEIGHT = 2
+#: The last 12 values of the detector's activity signal.
+ACTIVITY = 3
+ACTIVITY_WORDS = 12
+LEADS = ACTIVITY + ACTIVITY_WORDS
+
+# Within the words of one lead: 7 counts, the baseline, and the last 8 odd filtered samples.
+COUNTS = 0
+BASELINE = 7
+FILTERED = 8
+LEAD_WORDS = 16
+
+#: LAST_BEAT when no beat is recent enough to matter.
+NO_BEAT = -2500
+
+
+def cold_carry(leads: int) -> NDArray[np.int32]:
+    carry = np.zeros(LEADS + LEAD_WORDS * leads, np.int32)
+    carry[LAST_BEAT] = NO_BEAT
+    return carry

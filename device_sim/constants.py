@@ -1,0 +1,126 @@
+"""The numbers that define the fixed-point pipeline. The simulator and the C core both use them."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+PIPELINE_VERSION = 1
+RATE_HZ = 250
+WINDOW_SAMPLES = 10 * RATE_HZ
+MAX_LEADS = 8
+
+#: The largest count of the 24-bit converter. A lead at plus or minus this count is saturated.
+FULL_SCALE = 2**23 - 1
+#: The one count below the negative rail. It stands for a sample that does not exist.
+NO_SAMPLE = -(2**23)
+#: An ADS129x with its 2.4 V reference and a gain of 6.
+MV_PER_COUNT = 2400 / 6 / 2**23
+#: A step of the filtered signal, about 2.44 µV: the low-pass gain is 20, and 10 bits are dropped.
+MV_PER_STEP = MV_PER_COUNT * 1024 / 20
+
+#: A window's status, by its code on the device. Codes are only ever added.
+STATUSES = ("ok", "lead_off", "saturation", "too_few_beats", "noise", "irregular_rhythm")
+OK, LEAD_OFF, SATURATION, TOO_FEW_BEATS, NOISE, IRREGULAR_RHYTHM = range(len(STATUSES))
+#: The host's status for a recording that ends before its first window does.
+TOO_SHORT = "too_short"
+
+
+class Constants(NamedTuple):
+    """What a bundle may tune. Amplitudes are in filtered steps; `_q8` means 256ths.
+
+    A tuple, so that Numba can take it whole.
+    """
+
+    #: The baseline follows the signal with a time constant of 2^shift samples (7 is 0.31 Hz).
+    highpass_shift: int = 7
+
+    #: A peak of the envelope stands once nothing higher has followed for this long.
+    hold_samples: int = 50
+    refractory_samples: int = 44
+    #: The beat threshold lies between these shares of the window's typical QRS height ...
+    threshold_low_q8: int = 68
+    threshold_high_q8: int = 141
+    #: ... at this multiple of the envelope's floor, and never under `min_height`.
+    floor_factor_q4: int = 72
+    min_height: int = 200
+    #: A peak this soon after a beat, or before one, and this much lower, is its T or P wave.
+    t_wave_samples: int = 90
+    p_wave_samples: int = 76
+    wave_ratio_q8: int = 128
+    #: A beat under this share of the typical height is dropped if it only splits a normal interval.
+    weak_q8: int = 128
+    split_interval_q8: int = 320
+    #: An interval this long, against the median, is searched again at a share of the threshold.
+    search_interval_q8: int = 410
+    search_threshold_q8: int = 141
+
+    #: The averaged beat: its start before the beat's position, its points, and their spacing.
+    beat_lead_in_samples: int = 44
+    beat_points: int = 88
+    beat_step_samples: int = 2
+    #: How far, in even steps, a beat is moved to fit a template before a last step of one sample.
+    max_lag_samples: int = 6
+    #: The largest distance from a template that still matches: 0 is equal, 180 is unrelated.
+    match_q8: int = 85
+
+    max_missing_samples: int = 12
+    #: A lead whose curvature stays within `flat_curvature` for `flat_samples` is off.
+    flat_curvature: int = 3
+    flat_samples: int = 750
+    min_amplitude: int = 8
+    min_beats: int = 4
+    min_averaged_beats: int = 3
+    min_matched_q8: int = 100
+    #: The typical QRS height must be this multiple of the envelope's floor.
+    min_contrast_q4: int = 48
+    #: The most noise left in a lead of the averaged beat, against that lead's own amplitude.
+    max_noise_permille: int = 80
+    max_interval_samples: int = 750
+    max_rate_bpm: int = 200
+    #: At least `min_regular_q8` of the intervals lie within this share of their median.
+    regular_within_q8: int = 51
+    min_regular_q8: int = 77
+
+    #: From this point of the beat on, the network's input has its own gain, of up to 2^bits more.
+    t_start_point: int = 32
+    max_t_gain_bits: int = 4
+
+
+# Within these bounds no stage overflows 32 bits or reads outside its buffers, in Python or in C.
+_BOUNDS = {
+    "highpass_shift": (4, 10),
+    "hold_samples": (50, 60),
+    "refractory_samples": (1, 250),
+    "floor_factor_q4": (0, 255),
+    "min_height": (1, 2**20),
+    "split_interval_q8": (0, 1024),
+    "search_interval_q8": (256, 1024),
+    "beat_lead_in_samples": (36, 150),
+    "beat_points": (40, 300),
+    "beat_step_samples": (1, 2),
+    "max_lag_samples": (0, 12),
+    "min_beats": (3, 50),
+    "min_averaged_beats": (2, 50),
+    "min_contrast_q4": (0, 255),
+    "max_noise_permille": (0, 1000),
+    "max_t_gain_bits": (0, 5),
+}
+
+
+def checked_constants(values: Mapping[str, object]) -> Constants:
+    """`values` as constants that are safe to run. Raises ValueError with what is wrong."""
+    if odd := sorted(set(values) ^ set(Constants._fields)):
+        raise ValueError(f"pipeline constants are missing or unknown: {', '.join(odd)}")
+    numbers = {}
+    for name, value in values.items():
+        low, high = _BOUNDS.get(name, (0, 256 if name.endswith("_q8") else WINDOW_SAMPLES))
+        if type(value) is not int or not low <= value <= high:
+            raise ValueError(f"{name} is {value!r}, not a whole number from {low} to {high}")
+        numbers[name] = value
+    constants = Constants(**numbers)
+    for name in ("hold_samples", "beat_lead_in_samples", "max_lag_samples"):
+        if numbers[name] % 2:
+            raise ValueError(f"{name} is {numbers[name]}, not an even number")
+    # The device must know of a peak by the time that its beat has arrived.
+    if constants.beat_points * constants.beat_step_samples - constants.beat_lead_in_samples < 100:
+        raise ValueError("the averaged beat must reach 100 samples past the beat's position")
+    return constants

@@ -1,0 +1,67 @@
+"""One window from counts to an averaged beat, stage after stage.
+
+The stages are joined here in plain Python: Numba's cache does not notice a change in a function
+that is called from another file.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .averager import averaged_beat, dominant_template, gather_beats
+from .beats import choose_beats, median_interval
+from .constants import OK, Constants
+from .detector import activity_of, find_peaks
+from .filters import filter_window
+from .quality import (
+    average_status,
+    heart_rate_decibpm,
+    lead_quality,
+    signal_status,
+    template_status,
+)
+
+
+@dataclass(frozen=True)
+class Preprocessed:
+    filtered: NDArray[np.int16]
+    #: Positions in samples from the window's start. A beat on the edge may lie just before it.
+    beats: NDArray[np.int16]
+    status: int
+    heart_rate_decibpm: int
+    averaged_beats: int
+    noise_permille: int
+    #: (points, leads); None unless the status is OK.
+    average: NDArray[np.int16] | None
+
+
+def preprocess(counts: NDArray[np.int32], carry: NDArray[np.int32], k: Constants) -> Preprocessed:
+    """Process one window, and leave in `carry` what the next one needs."""
+    filtered, missing, saturated = filter_window(counts, carry, k)
+    activity, flat = activity_of(filtered, carry, k)
+    positions, heights, level, floor = find_peaks(activity, k)
+    is_beat = choose_beats(positions, heights, level, floor, carry, k)
+    beats = positions[is_beat]
+
+    average, size, noise_permille = None, 0, 0
+    status = signal_status(missing, flat, saturated, len(beats), level, floor, k)
+    if status == OK:
+        member_of, sums, sizes, residuals = gather_beats(filtered, positions, heights, k)
+        dominant, members, inside = dominant_template(positions, is_beat, member_of)
+        status = template_status(members, inside, level, floor, k)
+    if status == OK:
+        size = int(sizes[dominant])
+        average = averaged_beat(sums[dominant], size, k)
+        amplitude, noise_permille = lead_quality(average, residuals[dominant], size)
+        median = median_interval(positions, is_beat)
+        status = average_status(amplitude, noise_permille, beats, median, k)
+    return Preprocessed(
+        filtered=filtered,
+        beats=beats.astype(np.int16),
+        status=status,
+        heart_rate_decibpm=heart_rate_decibpm(beats),
+        averaged_beats=size,
+        noise_permille=noise_permille,
+        average=average if status == OK else None,
+    )

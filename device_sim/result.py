@@ -1,0 +1,92 @@
+"""What the device computes in one window, stage by stage."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from .constants import RATE_HZ, STATUSES, WINDOW_SAMPLES
+
+#: Every stage of a window by name, in the order computed. A stage that was not reached is absent.
+Stages = dict[str, NDArray[np.integer]]
+
+#: The stages that the device sends a digest of, in the order of `qrst_stage_t`.
+DIGESTED_STAGES = ("filtered", "beats", "average", "input_0", "output_0")
+NO_ANGLE = -1
+
+
+@njit(cache=True)
+def _fnv1a(values: NDArray[np.int16]) -> int:
+    state = 2166136261
+    for value in values:
+        state = ((state ^ (np.int64(value) & 0xFFFFFFFF)) * 16777619) & 0xFFFFFFFF
+    return state
+
+
+def digest(values: NDArray[np.integer] | None) -> int:
+    """FNV-1a, taking each value as one 32-bit word; 0 for a stage that was not reached."""
+    return 0 if values is None else _fnv1a(values.astype(np.int16).ravel())
+
+
+@dataclass(frozen=True, eq=False)
+class WindowResult:
+    """One 10 s window. Any `status` but "ok" is a refusal, and there is then no angle."""
+
+    #: The window's number in its stream.
+    index: int
+    status: str
+    #: In samples from the window's start. A beat on the edge may lie just before it.
+    beats: NDArray[np.int16]
+    heart_rate_decibpm: int
+    averaged_beats: int
+    noise_permille: int
+    angle_centideg: int | None
+    #: The QRS vector then the T vector, each X, Y, Z; zeros if the network did not run.
+    vectors: tuple[int, ...]
+    #: What the window began with, and its counts, (samples, leads). All else follows from these.
+    carry: NDArray[np.int32]
+    counts: NDArray[np.int32]
+    filtered: NDArray[np.int16]
+    average: NDArray[np.int16] | None
+    network_input: NDArray[np.int8] | None
+    #: The output of every layer; the last is the network's.
+    layers: tuple[NDArray[np.int8], ...]
+
+    @property
+    def angle_deg(self) -> float | None:
+        return None if self.angle_centideg is None else self.angle_centideg / 100
+
+    @property
+    def heart_rate_bpm(self) -> float | None:
+        return self.heart_rate_decibpm / 10 or None
+
+    @property
+    def start_s(self) -> float:
+        return self.index * WINDOW_SAMPLES / RATE_HZ
+
+    @property
+    def beats_s(self) -> tuple[float, ...]:
+        """In seconds from the start of the stream."""
+        start = self.index * WINDOW_SAMPLES
+        return tuple(max(start + beat, 0) / RATE_HZ for beat in self.beats.tolist())
+
+    def digests(self) -> tuple[int, ...]:
+        """As in `qrst_result_t`: one for each of DIGESTED_STAGES."""
+        stages = self.stages()
+        return tuple(digest(stages.get(name)) for name in DIGESTED_STAGES)
+
+    def stages(self) -> Stages:
+        stages: Stages = {"carry": self.carry, "filtered": self.filtered, "beats": self.beats}
+        if self.average is not None:
+            stages["average"] = self.average
+        quality = (self.heart_rate_decibpm, self.averaged_beats, self.noise_permille)
+        stages["quality"] = np.array(quality, np.int16)
+        if self.network_input is not None:
+            stages["input_0"] = self.network_input
+            stages |= {f"layer_{n}": values for n, values in enumerate(self.layers[:-1])}
+            stages["output_0"] = self.layers[-1]
+        stages["status"] = np.array([STATUSES.index(self.status)], np.int16)
+        angle = NO_ANGLE if self.angle_centideg is None else self.angle_centideg
+        stages["angle"] = np.array([angle], np.int16)
+        return stages

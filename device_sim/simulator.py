@@ -1,0 +1,103 @@
+"""The device, in Python: counts in, a result for every 10 s out."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..ecg.errors import QrstkitError
+from .angle import angle_centideg
+from .bundle import Bundle
+from .carry import cold_carry
+from .constants import NOISE, STATUSES, WINDOW_SAMPLES
+from .network_input import network_input
+from .preprocess import preprocess
+from .result import WindowResult
+
+
+class Simulator:
+    """A stream of frames. How they are cut into chunks changes no bit.
+
+    To join a stream at a later window, give the `carry` that it began with and its `index`.
+    """
+
+    def __init__(self, bundle: Bundle, carry: ArrayLike | None = None, index: int = 0) -> None:
+        self._bundle = bundle
+        self._carry = cold_carry(len(bundle.leads))
+        if carry is not None:
+            if np.shape(carry) != self._carry.shape:
+                raise QrstkitError(
+                    f"a carry for {len(bundle.leads)} leads has {len(self._carry)} words, "
+                    f"not {np.size(carry)}."
+                )
+            self._carry[:] = carry
+        self._index = index
+        self._window = self._empty_window()
+        self._filled = 0
+
+    @property
+    def carry(self) -> NDArray[np.int32]:
+        """What the window that is now filling began with."""
+        return self._carry.copy()
+
+    def push(self, counts: ArrayLike) -> list[WindowResult]:
+        """Take frames, (samples, leads) or a single one, and return the windows that they end."""
+        frames = self._checked(counts)
+        results = []
+        while len(frames):
+            taken = frames[: WINDOW_SAMPLES - self._filled]
+            self._window[self._filled : self._filled + len(taken)] = taken
+            self._filled += len(taken)
+            frames = frames[len(taken) :]
+            if self._filled == WINDOW_SAMPLES:
+                results.append(self._compute())
+                self._window, self._filled = self._empty_window(), 0
+                self._index += 1
+        return results
+
+    def _empty_window(self) -> NDArray[np.int32]:
+        return np.empty((WINDOW_SAMPLES, len(self._bundle.leads)), np.int32)
+
+    def _checked(self, counts: ArrayLike) -> NDArray[np.integer]:
+        frames = np.atleast_2d(counts)
+        leads = self._bundle.leads
+        if not frames.size:
+            return frames[:0]
+        if frames.ndim != 2 or frames.shape[1] != len(leads):
+            raise QrstkitError(
+                f"counts of the shape {frames.shape} are not (samples, {len(leads)}), "
+                f"for the leads {', '.join(leads)}."
+            )
+        if frames.dtype.kind not in "iu":
+            raise QrstkitError("counts must be integers. Convert millivolts with adc.to_counts.")
+        if not np.can_cast(frames.dtype, np.int32):
+            return np.clip(frames, -(2**31), 2**31 - 1)
+        return frames
+
+    def _compute(self) -> WindowResult:
+        carry, network = self.carry, self._bundle.network
+        window = preprocess(self._window, self._carry, self._bundle.constants)
+        status, scaled, angle = window.status, None, None
+        layers: tuple[NDArray[np.int8], ...] = ()
+        vectors: tuple[int, ...] = (0,) * 6
+        if network and window.average is not None:
+            scaled = network_input(window.average, self._bundle.constants)
+            layers = network.run(scaled)
+            vectors = tuple(v - network.output_zero_point for v in layers[-1].ravel().tolist())
+            angle = angle_centideg(vectors)
+            if angle is None:
+                status = NOISE
+        return WindowResult(
+            index=self._index,
+            status=STATUSES[status],
+            beats=window.beats,
+            heart_rate_decibpm=window.heart_rate_decibpm,
+            averaged_beats=window.averaged_beats,
+            noise_permille=window.noise_permille,
+            angle_centideg=angle,
+            vectors=vectors,
+            carry=carry,
+            counts=self._window,
+            filtered=window.filtered,
+            average=window.average,
+            network_input=scaled,
+            layers=layers,
+        )
