@@ -5,7 +5,16 @@ import sys
 import typer
 
 from ..ecg.errors import QrstkitError
+from . import data
+from .demo import demo
+from .evaluate import evaluate
+from .measure import measure
+from .profile import profile
+from .quantize import quantize
+from .replay import replay
 from .terminal import complain
+from .train import train
+from .verify import verify
 
 app = typer.Typer(
     help="The spatial QRS-T angle on a patch with few electrodes, bit for bit from host to device.",
@@ -13,6 +22,16 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+app.command()(demo)
+app.add_typer(data.app, name="data")
+app.command()(measure)
+app.command()(train)
+app.command()(quantize)
+app.command()(evaluate)
+app.command()(replay)
+app.command()(verify)
+app.command()(profile)
 
 
 def main() -> None:

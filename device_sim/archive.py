@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..ecg.atomic import atomic_file
+from ..ecg.atomic import write_atomically
 from ..ecg.errors import FileError
 
 #: What zipfile, json and NumPy raise on a damaged file, and what a wrong field leads to.
@@ -36,7 +36,7 @@ def opened(path: str | os.PathLike[str], kind: str) -> Iterator[zipfile.ZipFile]
     """The zip file at `path`. Whatever goes wrong in reading it becomes a FileError."""
     try:
         with open(path, "rb") as file:  # noqa: PTH123 (any path-like)
-            if not file.read(2) == b"PK":
+            if file.read(2) != b"PK":
                 raise FileError(path, f"is not a {kind}.")
             try:
                 with zipfile.ZipFile(file) as archive:
@@ -94,11 +94,17 @@ def read_array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
     return np.load(io.BytesIO(content), allow_pickle=False)
 
 
-def write_archive(path: str | os.PathLike[str], members: Mapping[str, bytes]) -> None:
-    """Write atomically and with no dates, so that the same members give the same bytes."""
-    with atomic_file(path) as file, zipfile.ZipFile(file, "w") as archive:
+def zip_bytes(members: Mapping[str, bytes]) -> bytes:
+    """A zip file with no dates in it, so that the same members give the same bytes."""
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
         for name, content in members.items():
             entry = zipfile.ZipInfo(name)
             entry.create_system, entry.external_attr = 3, 0o644 << 16
             level = 1 if len(content) > 2**24 else 6
             archive.writestr(entry, content, zipfile.ZIP_DEFLATED, level)
+    return file.getvalue()
+
+
+def write_archive(path: str | os.PathLike[str], members: Mapping[str, bytes]) -> None:
+    write_atomically(path, zip_bytes(members))

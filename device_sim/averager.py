@@ -110,7 +110,7 @@ def gather_beats(
         untried = sizes.copy()
         at = -1
         while at < 0 and untried.max() > 0:
-            t = untried.argmax()
+            t = int(untried.argmax())
             untried[t] = 0
             at = _align(filtered, positions[i], sums[t], sizes[t], k)
         if at < 0:

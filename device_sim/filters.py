@@ -38,7 +38,7 @@ def filter_window(
                 count = x[n + TAPS - 2]
             elif abs(count) >= FULL_SCALE:
                 saturated = True
-                count = FULL_SCALE if count > 0 else -FULL_SCALE
+                count = np.sign(count) * FULL_SCALE
             x[n + TAPS - 1] = count
 
         baseline = np.int64(words[BASELINE])

@@ -18,7 +18,7 @@ def quantize_multiplier(real: float) -> tuple[int, int]:
 
 @njit(cache=True)
 def requantize(accumulator: int, multiplier: int, shift: int) -> int:
-    """Scale with two roundings: half up after the multiplication, half away from zero after that."""
+    """Rounds twice: half up after the multiplication, and half away from zero after that."""
     value = ((accumulator << max(shift, 0)) * multiplier + 2**30) >> 31
     if shift >= 0:
         return value

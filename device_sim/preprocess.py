@@ -32,6 +32,9 @@ class Preprocessed:
     heart_rate_decibpm: int
     averaged_beats: int
     noise_permille: int
+    #: The noise left in the noisiest lead, in sixteenths of a step.
+    noise_q4: int
+    median_interval_samples: int
     #: (points, leads); None unless the status is OK.
     average: NDArray[np.int16] | None
 
@@ -44,7 +47,7 @@ def preprocess(counts: NDArray[np.int32], carry: NDArray[np.int32], k: Constants
     is_beat = choose_beats(positions, heights, level, floor, carry, k)
     beats = positions[is_beat]
 
-    average, size, noise_permille = None, 0, 0
+    average, size, noise_permille, noise_q4, median = None, 0, 0, 0, 0
     status = signal_status(missing, flat, saturated, len(beats), level, floor, k)
     if status == OK:
         member_of, sums, sizes, residuals = gather_beats(filtered, positions, heights, k)
@@ -53,7 +56,7 @@ def preprocess(counts: NDArray[np.int32], carry: NDArray[np.int32], k: Constants
     if status == OK:
         size = int(sizes[dominant])
         average = averaged_beat(sums[dominant], size, k)
-        amplitude, noise_permille = lead_quality(average, residuals[dominant], size)
+        amplitude, noise_permille, noise_q4 = lead_quality(average, residuals[dominant], size)
         median = median_interval(positions, is_beat)
         status = average_status(amplitude, noise_permille, beats, median, k)
     return Preprocessed(
@@ -63,5 +66,7 @@ def preprocess(counts: NDArray[np.int32], carry: NDArray[np.int32], k: Constants
         heart_rate_decibpm=heart_rate_decibpm(beats),
         averaged_beats=size,
         noise_permille=noise_permille,
+        noise_q4=noise_q4,
+        median_interval_samples=median,
         average=average if status == OK else None,
     )

@@ -29,22 +29,27 @@ def heart_rate_decibpm(beats: Integers) -> int:
 
 
 @njit(cache=True)
-def lead_quality(average: NDArray[np.int16], residuals: Integers, size: int) -> tuple[int, int]:
-    """The smallest peak-to-peak amplitude of a lead, and the worst noise against its amplitude.
+def lead_quality(
+    average: NDArray[np.int16], residuals: Integers, size: int
+) -> tuple[int, int, int]:
+    """The smallest peak-to-peak amplitude of a lead, and the worst noise of a lead, twice.
 
     The noise is a beat's mean distance from the template, over the square root of the number of
-    beats: about what averaging leaves of it. It is given in thousandths, up to 1000.
+    beats: about what averaging leaves of it. It is given in thousandths of its lead's amplitude, up
+    to 1000, and in sixteenths of a step.
     """
     root_q4 = 16
     while (root_q4 + 1) ** 2 <= size << 8:
         root_q4 += 1
-    smallest, worst = 2**16, 0
+    smallest, noise_permille, noise_q4 = 2**16, 0, 0
     for lead in range(average.shape[1]):
         amplitude = np.int64(average[:, lead].max()) - average[:, lead].min()
         distance = residuals[lead] // (len(average) * (size - 1))
-        noise = 16000 * distance // (root_q4 * max(amplitude, 1))
-        smallest, worst = min(smallest, amplitude), max(worst, min(noise, 1000))
-    return smallest, worst
+        relative = 16000 * distance // (root_q4 * max(amplitude, 1))
+        smallest = min(smallest, amplitude)
+        noise_permille = max(noise_permille, min(relative, 1000))
+        noise_q4 = max(noise_q4, (distance << 8) // root_q4)
+    return smallest, noise_permille, noise_q4
 
 
 @njit(cache=True)

@@ -18,10 +18,10 @@ NO_ANGLE = -1
 
 @njit(cache=True)
 def _fnv1a(values: NDArray[np.int16]) -> int:
-    state = 2166136261
+    state = np.int64(2166136261)
     for value in values:
         state = ((state ^ (np.int64(value) & 0xFFFFFFFF)) * 16777619) & 0xFFFFFFFF
-    return state
+    return int(state)
 
 
 def digest(values: NDArray[np.integer] | None) -> int:

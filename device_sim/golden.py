@@ -1,0 +1,196 @@
+"""Golden files: ADC counts, and every stage that follows from them. See docs/formats.md."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..ecg.errors import FileError
+from .archive import array_bytes, manifest_bytes, opened, parse_manifest, read_array, write_archive
+from .bundle import Bundle
+from .bundle_file import NO_MODEL, ModelSpec, load_model, shipped_models
+from .carry import cold_carry
+from .comparison import Mismatch, first_mismatch
+from .constants import WINDOW_SAMPLES
+from .detector import MAX_PEAKS
+from .result import Stages, WindowResult
+from .simulator import Simulator
+
+GOLDEN_VERSION = 1
+_KIND = "golden file"
+_NO_BEAT = np.iinfo(np.int16).min
+_ORDER = (
+    "carry",
+    "filtered",
+    "beats",
+    "average",
+    "quality",
+    "input",
+    "layer",
+    "output",
+    "status",
+    "angle",
+)
+
+
+@dataclass(frozen=True)
+class GoldenCheck:
+    windows: int
+    #: The first difference in each window that has one.
+    mismatches: tuple[Mismatch, ...]
+    #: Whether the model checked is the very one that wrote the file.
+    same_model: bool
+
+
+def write_golden(
+    path: str | os.PathLike[str],
+    bundle: Bundle,
+    replays: Iterable[tuple[str, Sequence[WindowResult]]],
+) -> None:
+    """Write the windows that `bundle` gave, as pairs of a record's name and its windows."""
+    rows: dict[str, list[Any]] = {"record": [], "window": [], "counts": []}
+    reached: dict[str, list[int]] = {}
+    for record, windows in replays:
+        for window in windows:
+            for name, values in window.stages().items():
+                reached.setdefault(name, []).append(len(rows["record"]))
+                rows.setdefault(name, []).append(_stored(name, values, bundle))
+            rows["record"].append(record)
+            rows["window"].append(window.index)
+            rows["counts"].append(window.counts)
+    if not rows["record"]:
+        raise FileError(path, "was not written: no recording gave a whole 10 s window.")
+
+    arrays = {name: np.array(values) for name, values in rows.items()}
+    if bundle.network:
+        for name, shape in _tensor_shapes(bundle).items():
+            arrays.setdefault(name, np.zeros((0, *shape), np.int8))
+    arrays |= {
+        f"{name}_windows": np.array(reached.get(name, []), np.int32)
+        for name in arrays
+        if name not in ("record", "window", "counts")
+        and len(reached.get(name, [])) < len(rows["record"])
+    }
+    fields = {
+        "model": _portable_source(bundle, Path(path)),
+        "model_hash": bundle.hash,
+        "leads": bundle.leads,
+        "stages": list(reached),
+    }
+    arrays["manifest"] = np.array(manifest_bytes(_KIND, GOLDEN_VERSION, fields).decode())
+    write_archive(path, {f"{name}.npy": array_bytes(array) for name, array in arrays.items()})
+
+
+def check_golden(path: str | os.PathLike[str], model: ModelSpec | None = None) -> GoldenCheck:
+    """Run a golden file's counts through the simulator, and compare every stage.
+
+    Without `model`, it is the one that the file names: a shipped one, or a path from its folder.
+    """
+    with opened(path, _KIND) as archive:
+        text = str(read_array(archive, "manifest")).encode()
+        manifest = parse_manifest(text, path, _KIND, GOLDEN_VERSION)
+        leads, source, written_by = (
+            tuple(manifest["leads"]),
+            str(manifest["model"]),
+            manifest["model_hash"],
+        )
+        arrays = {name[:-4]: read_array(archive, name[:-4]) for name in archive.namelist()}
+        counts, records, indices = (
+            arrays["counts"],
+            arrays["record"].tolist(),
+            arrays["window"].tolist(),
+        )
+        if not records or counts.shape != (len(records), WINDOW_SAMPLES, len(leads)):
+            raise ValueError("its counts are not whole windows")
+        carries = arrays["carry"].reshape(len(records), len(cold_carry(len(leads))))
+        if counts.dtype != np.int32 or len(indices) != len(records):
+            raise ValueError("its arrays disagree")
+        expected = list(_stored_stages(arrays, manifest["stages"], len(records)))
+
+    bundle = _model_for(Path(path), source, leads, model)
+    simulator = Simulator(bundle)
+    mismatches = []
+    for row, index in enumerate(indices):
+        if row == 0 or (records[row - 1], indices[row - 1] + 1) != (records[row], index):
+            simulator = Simulator(bundle, carries[row] if index else None, index)
+        (window,) = simulator.push(counts[row])
+        if mismatch := first_mismatch(expected[row], window.stages(), records[row], index):
+            mismatches.append(mismatch)
+    return GoldenCheck(len(records), tuple(mismatches), bundle.hash == written_by)
+
+
+def assert_golden(path: str | os.PathLike[str], model: ModelSpec | None = None) -> None:
+    """For a test suite: raise AssertionError, naming the first stage and index that differ."""
+    __tracebackhide__ = True
+    check = check_golden(path, model)
+    if check.mismatches:
+        raise AssertionError(
+            f"{os.fspath(path)}: {len(check.mismatches)} of {check.windows} windows differ. "
+            f"{check.mismatches[0]}"
+        )
+
+
+def _tensor_shapes(bundle: Bundle) -> dict[str, tuple[int, ...]]:
+    network = bundle.network
+    return (
+        {"input_0": network.input_shape[1:], "output_0": network.output_shape[1:]}
+        if network
+        else {}
+    )
+
+
+def _stored(name: str, values: NDArray[np.integer], bundle: Bundle) -> NDArray[np.integer]:
+    if name == "beats":
+        return np.pad(values, (0, MAX_PEAKS - len(values)), constant_values=_NO_BEAT)
+    if name in ("status", "angle"):
+        return values[0]
+    return values.reshape(_tensor_shapes(bundle).get(name, values.shape))
+
+
+def _stored_stages(
+    arrays: dict[str, NDArray[Any]], names: list[str], windows: int
+) -> Iterator[Stages]:
+    if missing := {"filtered", "beats", "status", "angle"} - set(names):
+        raise KeyError(", ".join(sorted(missing)))
+    # A refused first window puts the stages of the network last; they are compared in their place.
+    names = sorted(names, key=lambda name: _ORDER.index(name.split("_")[0]))
+    rows = {}
+    for name in names:
+        reached = arrays.get(f"{name}_windows", np.arange(windows)).tolist()
+        if arrays[name].dtype.kind != "i":
+            raise ValueError(f"{name} does not hold integers")
+        rows[name] = dict(zip(reached, arrays[name], strict=True))
+    for row in range(windows):
+        stages = {name: np.atleast_1d(rows[name][row]) for name in names if row in rows[name]}
+        stages["beats"] = stages["beats"][stages["beats"] != _NO_BEAT]
+        yield stages
+
+
+def _portable_source(bundle: Bundle, golden: Path) -> str:
+    if bundle.source in ("", NO_MODEL, *shipped_models()):
+        return bundle.source
+    try:
+        return "./" + Path(os.path.relpath(bundle.source, golden.parent)).as_posix()
+    except ValueError:  # It lies on another drive.
+        return Path(bundle.source).absolute().as_posix()
+
+
+def _model_for(
+    golden: Path, source: str, leads: tuple[str, ...], model: ModelSpec | None
+) -> Bundle:
+    if model is None:
+        model = source if source in (NO_MODEL, *shipped_models()) else golden.parent / source
+        if isinstance(model, Path) and not model.is_file():
+            named = f"the bundle {model}, which is not there" if source else "an unsaved bundle"
+            raise FileError(golden, f"was written with {named}. Name the bundle with --model.")
+    bundle = load_model(model, leads if model == NO_MODEL else None)
+    if bundle.leads != leads:
+        raise FileError(
+            golden,
+            f"holds the leads {','.join(leads)}, and the model takes {','.join(bundle.leads)}.",
+        )
+    return bundle

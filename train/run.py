@@ -1,0 +1,72 @@
+"""A run: a trained network, with what `quantize` needs to make a bundle of it."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..device_sim.archive import (
+    array_bytes,
+    check_version,
+    manifest_bytes,
+    opened,
+    parse_manifest,
+    read_array,
+    read_member,
+    write_archive,
+)
+from ..device_sim.constants import PIPELINE_VERSION, Constants, checked_constants
+from ..ecg.errors import FileError
+from .float_network import FloatNetwork
+
+RUN_VERSION = 1
+#: A run's folder holds one file, so that a new run replaces an old one whole or not at all.
+RUN_FILE = "run.zip"
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    leads: tuple[str, ...]
+    constants: Constants
+    network: FloatNetwork
+    #: Inputs from training, (n, points, leads), which set the ranges of the int8 tensors.
+    inputs: NDArray[np.int8]
+    #: As in Bundle.
+    training: Mapping[str, Any]
+    credits: tuple[str, ...]
+
+
+def save_run(run: Run, folder: str | os.PathLike[str]) -> None:
+    fields = {
+        "leads": run.leads,
+        "pipeline": {"version": PIPELINE_VERSION, "constants": run.constants._asdict()},
+        "credits": run.credits,
+        "training": dict(run.training),
+    }
+    members = {
+        "manifest.json": manifest_bytes("run", RUN_VERSION, fields),
+        "weights.npz": run.network.to_bytes(),
+        "inputs.npy": array_bytes(run.inputs),
+    }
+    write_archive(Path(folder, RUN_FILE), members)
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    path = Path(folder, RUN_FILE) if Path(folder).is_dir() else Path(folder)
+    if not path.exists():
+        raise FileError(folder, "is no run. Give the folder that `qrstkit train --out` wrote.")
+    with opened(path, "run") as archive:
+        manifest = parse_manifest(read_member(archive, "manifest.json"), path, "run", RUN_VERSION)
+        check_version(manifest["pipeline"]["version"], PIPELINE_VERSION, path, "pipeline")
+        return Run(
+            leads=tuple(manifest["leads"]),
+            constants=checked_constants(manifest["pipeline"]["constants"]),
+            network=FloatNetwork.from_bytes(read_member(archive, "weights.npz")),
+            inputs=read_array(archive, "inputs"),
+            training=dict(manifest["training"]),
+            credits=tuple(manifest["credits"]),
+        )
