@@ -9,12 +9,16 @@ from numpy.typing import NDArray
 
 from ..device_sim.bundle import Bundle
 from ..device_sim.network import Convolution
+from .self_test import self_test_answer
 
 _HERE = Path(__file__).parent
 
 
-def library_sources(bundle: Bundle) -> dict[str, str]:
-    """The text of every file by its name. `qrstkit.h` is the only header that a user includes."""
+def library_sources(bundle: Bundle, arena_bytes: int | None = None) -> dict[str, str]:
+    """The text of every file by its name. `qrstkit.h` is the only header that a user includes.
+
+    `arena_bytes` is for another engine, which replaces `network.c` and has its own needs.
+    """
     network, k = bundle.network, bundle.constants
     values_bytes, padded_bytes = 4, 0
     if network:
@@ -29,7 +33,7 @@ def library_sources(bundle: Bundle) -> dict[str, str]:
         "network": network,
         "ring_samples": 1 << (beat_samples - 1).bit_length(),
         "values_bytes": values_bytes,
-        "arena_bytes": values_bytes + padded_bytes,
+        "arena_bytes": arena_bytes or values_bytes + padded_bytes,
     }
     sources = {
         path.name: path.read_text("utf-8") for path in sorted((_HERE / "core").glob("*.[ch]"))
@@ -37,6 +41,7 @@ def library_sources(bundle: Bundle) -> dict[str, str]:
     model = render("qrstkit_model.h", **context)
     sources["qrstkit.h"] = sources["qrstkit.h"].replace('#include "qrstkit_model.h"\n', model)
     sources["constants.h"] = render("constants.h", **context)
+    sources["self_test.c"] = render("self_test.c", answer=self_test_answer(bundle))
     if network:
         sources["network.c"] = render("network.c", **context)
     return sources

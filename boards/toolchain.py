@@ -57,12 +57,18 @@ def compile_program(
     core: str,
     compiler: str = "zig",
     flags: Sequence[str] = (),
+    libraries: Sequence[str] = (),
 ) -> str:
     """Compile and link every `.c` in `sources`, with the `.ld` among them. Returns any warnings."""
     command = [*compiler_command(core, compiler), *flags, "-I."]
-    command += [name for name in sources if name.endswith(".c")]
+    command += [*(name for name in sources if name.endswith(".c")), *libraries]
     for script in (name for name in sources if name.endswith(".ld")):
         command += [f"-Wl,-T,{script}", "-Wl,--gc-sections"]
+    return run_compiler(command, sources, output)
+
+
+def run_compiler(command: Sequence[str], sources: Mapping[str, str], output: Path) -> str:
+    """Run `command` in a scratch folder that holds `sources`. Returns any warnings."""
     with tempfile.TemporaryDirectory(prefix="qrstkit-") as folder:
         for name, text in sources.items():
             path = Path(folder, name)

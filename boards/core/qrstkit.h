@@ -130,6 +130,11 @@ void qrst_resume(qrst_t *q, const int32_t carry[QRST_CARRY_WORDS]);
 /* Watch every stage, until the next qrst_init or qrst_resume. NULL stops it. */
 void qrst_set_trace(qrst_t *q, qrst_trace_fn trace, void *user);
 
+/* Run a built-in window through every stage, and compare with what the simulator computed. Returns
+ * 0 if all is the same; else 1 + the first qrst_stage_t that differs, or 1 + QRST_DIGESTS if only
+ * the status or the angle does. It costs as much as any window, and leaves *q as qrst_init does. */
+int qrst_self_test(qrst_t *q);
+
 /* "ok", "lead_off" and so on, as the host prints them. */
 const char *qrst_status_name(int status);
 

@@ -1,0 +1,174 @@
+"""Firmware for a board: the library, the application and the board's sources, linked."""
+
+import os
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..device_sim.bundle import Bundle
+from ..ecg.errors import FileError, QrstkitError
+from ..ecg.text import decode_text
+from .description import Board, BoardSpec, Memory, load_board, pin_number
+from .flash_image import FlashImage
+from .generate import library_sources, render
+from .output_folder import write_folder
+from .tflm_engine import GENERATED, TFLM, check_engine, tflm_sources
+from .tflm_library import TflmLibrary
+from .toolchain import HOST, compile_program
+from .wiring import wire
+
+BUILD_RECORD = "firmware.json"
+
+_APPLICATION = Path(__file__).parent / "app"
+# zig drops the symbols without -g. The linker script drops the debugging records that it adds.
+_ARM_FLAGS = ("-g", "-Wl,--entry=cortex_m_reset")
+
+
+class DoesNotFitError(QrstkitError):
+    """The firmware is larger than the board's memory, by these many bytes of each kind."""
+
+    def __init__(self, message: str, flash_short_bytes: int, ram_short_bytes: int) -> None:
+        super().__init__(message, flash_short_bytes, ram_short_bytes)
+        self.flash_short_bytes = flash_short_bytes
+        self.ram_short_bytes = ram_short_bytes
+
+    def __str__(self) -> str:
+        return self.args[0]
+
+
+@dataclass(frozen=True)
+class Firmware:
+    board: Board
+    compiler: str
+    engine: str
+    #: `firmware.elf`; for any board but the host, `firmware.hex` and `firmware.bin` too.
+    files: tuple[Path, ...]
+    #: None for the host. The stack is part of `ram_bytes`.
+    flash_bytes: int | None
+    ram_bytes: int | None
+    stack_bytes: int | None
+    #: What the compiler printed; nothing for a shipped board.
+    warnings: str
+
+    @property
+    def elf(self) -> Path:
+        return self.files[0]
+
+
+def firmware_sources(bundle: Bundle, board: BoardSpec) -> dict[str, str]:
+    """The text of every file of the firmware by its name, for `toolchain.compile_program`."""
+    return _with_board(library_sources(bundle), bundle, load_board(board))
+
+
+def build_firmware(
+    bundle: Bundle,
+    board: BoardSpec,
+    out_dir: str | os.PathLike[str],
+    compiler: str | None = None,
+    engine: str = GENERATED,
+    tflm: str | os.PathLike[str] | None = None,
+) -> Firmware:
+    """Build into `out_dir`, which a build that fails leaves as it was.
+
+    The engine "tflm" links the TFLite Micro that was built in the folder `tflm`. It takes gcc, and
+    the other engine takes zig unless told.
+    """
+    board = load_board(board)
+    check_engine(engine, bundle, tflm)
+    compiler = compiler or ("gcc" if engine == TFLM else "zig")
+    with tempfile.TemporaryDirectory(prefix="qrstkit-") as scratch:
+        linked = Path(scratch, "firmware.elf")
+        if engine == TFLM:
+            library = _tflm_library(board, compiler, tflm)
+            needs = library.measure(bundle)
+            engine_stack = needs.stack_bytes
+            sources = tflm_sources(bundle, needs.arena_bytes)
+            sources = _with_board(sources, bundle, board, engine_stack)
+            warnings = library.link(sources, linked, _ARM_FLAGS)
+        else:
+            engine_stack = 0
+            flags = ("-s",) if board.core == HOST else _ARM_FLAGS
+            sources = firmware_sources(bundle, board)
+            warnings = compile_program(sources, linked, board.core, compiler, flags)
+        files = {"firmware.elf": linked.read_bytes()}
+
+    flash_bytes = ram_bytes = stack_bytes = None
+    if board.memory:
+        image = FlashImage.from_elf(files["firmware.elf"], board.memory)
+        flash_bytes, ram_bytes = len(image.content), image.ram_bytes
+        stack_bytes = board.memory.stack_bytes + engine_stack
+        _check_fit(image, board.name, board.memory, stack_bytes)
+        files |= {"firmware.hex": image.intel_hex(), "firmware.bin": image.content}
+    facts = {
+        "board": board.name,
+        "model_hash": bundle.hash,
+        "compiler": compiler,
+        "engine": engine,
+        "pyocd_target": board.pyocd_target,
+        "flash_origin": board.memory.flash_origin if board.memory else None,
+    }
+    folder = Path(out_dir)
+    executable = "firmware.elf" if board.core == HOST else None
+    write_folder(folder, files, BUILD_RECORD, facts, overwrite=True, executable=executable)
+    paths = tuple(folder / name for name in files)
+    return Firmware(board, compiler, engine, paths, flash_bytes, ram_bytes, stack_bytes, warnings)
+
+
+def _tflm_library(board: Board, compiler: str, path: str | os.PathLike[str] | None) -> TflmLibrary:
+    if board.core == HOST:
+        raise QrstkitError("--engine tflm builds for Arm boards. For the host, leave it out.")
+    if path is None:
+        raise QrstkitError("--engine tflm needs --tflm DIR, where you have built TFLite Micro.")
+    if compiler != "gcc":
+        raise QrstkitError("TFLite Micro needs gcc's C and C++ libraries. Use --compiler gcc.")
+    return TflmLibrary.find(Path(path), board.core)
+
+
+def _with_board(
+    library: Mapping[str, str], bundle: Bundle, board: Board, engine_stack_bytes: int = 0
+) -> dict[str, str]:
+    sources = dict(library)
+    sources["board_config.h"] = render(
+        "board_config.h",
+        board=board,
+        pins={name: pin_number(pin) for name, pin in board.pins.items()},
+        wiring=wire(bundle.leads, board.channels),
+    )
+    if board.memory:
+        stack_bytes = board.memory.stack_bytes + engine_stack_bytes
+        sources["firmware.ld"] = render("firmware.ld", memory=board.memory, stack_bytes=stack_bytes)
+    for folder in (_APPLICATION, *board.source_folders):
+        # Sorted as text, which orders the image the same way on every system.
+        for name in sorted(path.name for path in folder.glob("[!.]*.[ch]")):
+            path = folder / name
+            if name.casefold() in map(str.casefold, sources) or name[0] in "-@":
+                raise FileError(path, "has a name that the build cannot use again. Rename it.")
+            try:
+                sources[name] = decode_text(path.read_bytes())
+            except OSError as error:
+                raise FileError(path, f"cannot be read ({error.strerror or error}).") from error
+    return sources
+
+
+def _check_fit(image: FlashImage, name: str, memory: Memory, stack_bytes: int) -> None:
+    flash_short = max(len(image.content) - memory.flash_bytes, 0)
+    ram_short = max(image.ram_bytes - memory.ram_bytes, 0)
+    causes = []
+    if flash_short:
+        causes.append(
+            f"flash is {flash_short} bytes short ({len(image.content)} needed, "
+            f"{memory.flash_bytes} there)"
+        )
+    if ram_short:
+        causes.append(
+            f"RAM is {ram_short} bytes short ({image.ram_bytes} needed with {stack_bytes} of "
+            f"stack, {memory.ram_bytes} there)"
+        )
+    if causes:
+        raise DoesNotFitError(
+            f"the firmware does not fit {name}: {' and '.join(causes)}. "
+            "Use fewer leads, a smaller model or a larger board.",
+            flash_short,
+            ram_short,
+        )
