@@ -1,0 +1,113 @@
+#include "frames.h"
+
+#define LONGEST_BLOCK 0xFF
+
+uint32_t crc_add(uint32_t crc, uint8_t byte) {
+    /* Four bits at a time: 64 bytes of table, where a byte at a time takes 1 kB. */
+    static const uint32_t table[16] = {0x00000000, 0x1DB71064, 0x3B6E20C8, 0x26D930AC,
+                                       0x76DC4190, 0x6B6B51F4, 0x4DB26158, 0x5005713C,
+                                       0xEDB88320, 0xF00F9344, 0xD6D6A3E8, 0xCB61B38C,
+                                       0x9B64C2B0, 0x86D3D2D4, 0xA00AE278, 0xBDBDF21C};
+    crc ^= byte;
+    crc = (crc >> 4) ^ table[crc & 15];
+    return (crc >> 4) ^ table[crc & 15];
+}
+
+static void append(frame_writer_t *writer, uint8_t byte) {
+    writer->ring->bytes[writer->at] = byte;
+    writer->at = ring_after(writer->ring, writer->at);
+}
+
+/* A block's first byte is its length, which is filled in when the block ends. */
+static void begin_block(frame_writer_t *writer) {
+    writer->code_at = writer->at;
+    writer->code = 1;
+    append(writer, 0);
+}
+
+static void end_block(frame_writer_t *writer) {
+    writer->ring->bytes[writer->code_at] = writer->code;
+}
+
+void frame_begin(frame_writer_t *writer, uint8_t type) {
+    writer->at = writer->ring->head;
+    writer->crc = CRC_START;
+    append(writer, 0);
+    begin_block(writer);
+    frame_put(writer, type, 1);
+    frame_put(writer, writer->sequence++, 4);
+}
+
+void frame_put(frame_writer_t *writer, uint32_t value, int bytes) {
+    for (; bytes > 0; bytes--, value >>= 8) {
+        const uint8_t byte = (uint8_t)value;
+        writer->crc = crc_add(writer->crc, byte);
+        if (byte) {
+            append(writer, byte);
+            writer->code++;
+        }
+        if (!byte || writer->code == LONGEST_BLOCK) {
+            end_block(writer);
+            begin_block(writer);
+        }
+    }
+}
+
+void frame_end(frame_writer_t *writer) {
+    frame_put(writer, ~writer->crc, FRAME_CRC_BYTES);
+    end_block(writer);
+    append(writer, 0);
+    writer->ring->head = writer->at;
+}
+
+uint32_t frame_get(const uint8_t *from, int bytes) {
+    uint32_t value = 0;
+    while (bytes > 0) {
+        value = value << 8 | from[--bytes];
+    }
+    return value;
+}
+
+static void keep(frame_reader_t *reader, uint8_t byte) {
+    if (reader->length < sizeof reader->bytes) {
+        reader->bytes[reader->length++] = byte;
+    } else {
+        reader->too_long = true;
+    }
+}
+
+static bool unpack(const frame_reader_t *reader, frame_t *frame) {
+    const int covered = reader->length - FRAME_CRC_BYTES;
+    if (reader->too_long || reader->left || covered < FRAME_HEADER_BYTES) {
+        return false;
+    }
+    uint32_t crc = CRC_START;
+    for (int i = 0; i < covered; i++) {
+        crc = crc_add(crc, reader->bytes[i]);
+    }
+    frame->type = reader->bytes[0];
+    frame->sequence = frame_get(&reader->bytes[1], 4);
+    frame->payload = &reader->bytes[FRAME_HEADER_BYTES];
+    frame->length = covered - FRAME_HEADER_BYTES;
+    return ~crc == frame_get(&reader->bytes[covered], FRAME_CRC_BYTES);
+}
+
+bool frame_read(frame_reader_t *reader, uint8_t byte, frame_t *frame) {
+    if (!byte) {
+        const bool sound = unpack(reader, frame);
+        reader->length = reader->code = reader->left = 0;
+        reader->too_long = false;
+        return sound;
+    }
+    if (reader->left) {
+        keep(reader, byte);
+        reader->left--;
+    } else {
+        if (reader->code && reader->code != LONGEST_BLOCK) {
+            keep(reader, 0);
+        }
+        reader->code = byte;
+        reader->left = (uint8_t)(byte - 1);
+    }
+    return false;
+}

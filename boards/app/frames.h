@@ -1,0 +1,57 @@
+/* Frames: 0, COBS(type, sequence, payload, CRC-32), 0. See docs/protocol.md, and frames.py. */
+#ifndef QRSTKIT_FRAMES_H
+#define QRSTKIT_FRAMES_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "ring.h"
+
+#define FRAME_HEADER_BYTES 5
+#define FRAME_CRC_BYTES 4
+/* The largest payload that the device takes in. */
+#define FRAME_MAX_PAYLOAD 240
+/* The most that a payload can take on the wire. */
+#define FRAME_WIRE_BYTES(payload) ((payload) + (payload) / 254 + 13)
+
+/* CRC-32 as in zlib: begin with CRC_START, add each byte, and invert the end result. */
+#define CRC_START UINT32_C(0xFFFFFFFF)
+uint32_t crc_add(uint32_t crc, uint8_t byte);
+
+/* Encodes straight into a ring, whose reader sees the frame only once it is whole. */
+typedef struct {
+    ring_t *ring;
+    uint32_t sequence, crc;
+    uint16_t at, code_at;
+    uint8_t code;
+} frame_writer_t;
+
+/* The ring must have room for the whole frame. */
+void frame_begin(frame_writer_t *writer, uint8_t type);
+/* Add the low `bytes` bytes of a value, lowest first. */
+void frame_put(frame_writer_t *writer, uint32_t value, int bytes);
+void frame_end(frame_writer_t *writer);
+
+/* All zeros is a reader that waits for a frame. */
+typedef struct {
+    uint8_t bytes[FRAME_HEADER_BYTES + FRAME_MAX_PAYLOAD + FRAME_CRC_BYTES];
+    uint16_t length;
+    uint8_t code, left;
+    bool too_long;
+} frame_reader_t;
+
+typedef struct {
+    uint8_t type;
+    uint32_t sequence;
+    /* Inside the reader, until its next byte. */
+    const uint8_t *payload;
+    int length;
+} frame_t;
+
+/* Take one byte from the wire. Returns true, having filled *frame, if it ends a sound frame. */
+bool frame_read(frame_reader_t *reader, uint8_t byte, frame_t *frame);
+
+/* The unsigned value of `bytes` bytes, lowest first. */
+uint32_t frame_get(const uint8_t *from, int bytes);
+
+#endif

@@ -1,0 +1,132 @@
+#include "messages.h"
+
+/* 2^23 counts, in microvolts. */
+#define FULL_SCALE_UV 400000
+#define FEATURES 0
+
+static uint32_t hex_digit(char digit) {
+    return (uint32_t)(digit <= '9' ? digit - '0' : digit - 'a' + 10);
+}
+
+static void put_text(frame_writer_t *writer, const char *text, int most) {
+    int length = 0;
+    while (length < most && text[length]) {
+        length++;
+    }
+    frame_put(writer, (uint32_t)length, 1);
+    for (int i = 0; i < length; i++) {
+        frame_put(writer, (uint8_t)text[i], 1);
+    }
+}
+
+static void put_int16s(frame_writer_t *writer, const int16_t *values, int count) {
+    for (int i = 0; i < count; i++) {
+        frame_put(writer, (uint32_t)values[i], 2);
+    }
+}
+
+static void begin_in_window(frame_writer_t *writer, uint8_t type, const stream_t *stream) {
+    frame_begin(writer, type);
+    frame_put(writer, stream->id, 2);
+    frame_put(writer, stream->window, 4);
+}
+
+void send_hello(frame_writer_t *writer, const hello_t *hello) {
+    frame_begin(writer, MESSAGE_HELLO);
+    frame_put(writer, PROTOCOL_VERSION, 1);
+    for (const char *digit = QRST_MODEL_HASH; *digit; digit += 2) {
+        frame_put(writer, hex_digit(digit[0]) << 4 | hex_digit(digit[1]), 1);
+    }
+    frame_put(writer, QRST_RATE_HZ, 2);
+    frame_put(writer, QRST_WINDOW_SAMPLES, 2);
+    frame_put(writer, FULL_SCALE_UV, 4);
+    frame_put(writer, FEATURES, 4);
+    frame_put(writer, hello->receive_bytes, 2);
+    frame_put(writer, FRAME_MAX_PAYLOAD, 2);
+    frame_put(writer, QRST_LEADS, 1);
+    frame_put(writer, hello->has_front_end, 1);
+    frame_put(writer, hello->just_booted, 1);
+    frame_put(writer, hello->reset_cause, 1);
+    frame_put(writer, hello->self_test, 1);
+    put_text(writer, hello->board, BOARD_NAME_BYTES);
+    put_text(writer, QRST_LEAD_NAMES, LEAD_NAMES_BYTES);
+    frame_end(writer);
+}
+
+void send_status(frame_writer_t *writer, const stream_t *stream, const counters_t *counters) {
+    frame_begin(writer, MESSAGE_STATUS);
+    frame_put(writer, stream->id, 2);
+    frame_put(writer, stream->source, 1);
+    frame_put(writer, stream->next_sample, 4);
+    frame_put(writer, counters->overrun_samples, 4);
+    frame_put(writer, counters->received_frames, 4);
+    frame_put(writer, counters->last_sequence, 4);
+    frame_end(writer);
+}
+
+void send_window_start(frame_writer_t *writer, const stream_t *stream, uint8_t origin,
+                       uint32_t previous_crc, const int32_t carry[QRST_CARRY_WORDS]) {
+    begin_in_window(writer, MESSAGE_WINDOW_START, stream);
+    frame_put(writer, stream->next_sample, 4);
+    frame_put(writer, origin, 1);
+    frame_put(writer, previous_crc, 4);
+    frame_put(writer, QRST_CARRY_WORDS, 2);
+    for (int i = 0; i < QRST_CARRY_WORDS; i++) {
+        frame_put(writer, (uint32_t)carry[i], 4);
+    }
+    frame_end(writer);
+}
+
+void send_samples(frame_writer_t *writer, const stream_t *stream, const uint8_t *samples,
+                  int count) {
+    begin_in_window(writer, MESSAGE_SAMPLES, stream);
+    frame_put(writer, stream->next_sample, 4);
+    frame_put(writer, QRST_LEADS, 1);
+    frame_put(writer, (uint32_t)count, 1);
+    for (int i = 0; i < count * SAMPLE_BYTES; i++) {
+        frame_put(writer, samples[i], 1);
+    }
+    frame_end(writer);
+}
+
+void send_result(frame_writer_t *writer, const stream_t *stream, uint32_t input_crc,
+                 const qrst_result_t *result) {
+    begin_in_window(writer, MESSAGE_RESULT, stream);
+    frame_put(writer, input_crc, 4);
+    frame_put(writer, result->status, 1);
+    frame_put(writer, result->averaged_beats, 1);
+    put_int16s(writer, &result->angle_centideg, 1);
+    frame_put(writer, result->heart_rate_decibpm, 2);
+    frame_put(writer, result->noise_permille, 2);
+    put_int16s(writer, result->qrs_vector, 3);
+    put_int16s(writer, result->t_vector, 3);
+    frame_put(writer, QRST_DIGESTS, 1);
+    for (int i = 0; i < QRST_DIGESTS; i++) {
+        frame_put(writer, result->digests[i], 4);
+    }
+    frame_put(writer, result->beat_count, 1);
+    put_int16s(writer, result->beats, result->beat_count);
+    frame_end(writer);
+}
+
+bool parse_start(const frame_t *frame, stream_t *stream) {
+    if (frame->length < 11) {
+        return false;
+    }
+    stream->id = (uint16_t)frame_get(frame->payload, 2);
+    stream->source = frame->payload[2];
+    stream->window = frame_get(frame->payload + 3, 4);
+    stream->next_sample = frame_get(frame->payload + 7, 4);
+    return true;
+}
+
+bool parse_inject(const frame_t *frame, inject_t *inject) {
+    if (frame->length < 8 || frame->payload[6] != QRST_LEADS) {
+        return false;
+    }
+    inject->stream = (uint16_t)frame_get(frame->payload, 2);
+    inject->first_sample = frame_get(frame->payload + 2, 4);
+    inject->count = frame->payload[7];
+    inject->samples = frame->payload + 8;
+    return frame->length >= 8 + inject->count * SAMPLE_BYTES;
+}

@@ -1,0 +1,78 @@
+/* The payloads of the frames. See docs/protocol.md, and messages.py. */
+#ifndef QRSTKIT_MESSAGES_H
+#define QRSTKIT_MESSAGES_H
+
+#include "frames.h"
+#include "qrstkit.h"
+
+#define PROTOCOL_VERSION 1
+
+enum {
+    MESSAGE_HELLO = 0x01,
+    MESSAGE_STATUS = 0x02,
+    MESSAGE_WINDOW_START = 0x03,
+    MESSAGE_SAMPLES = 0x04,
+    MESSAGE_RESULT = 0x05,
+    /* Every type from the host has this bit. */
+    MESSAGE_FROM_HOST = 0x80,
+    MESSAGE_QUERY = 0x81,
+    MESSAGE_START = 0x82,
+    MESSAGE_STOP = 0x83,
+    MESSAGE_INJECT = 0x84
+};
+
+enum { SOURCE_NONE, SOURCE_FRONT_END, SOURCE_TEST_SIGNAL, SOURCE_INJECTED };
+enum { ORIGIN_COLD, ORIGIN_CARRIED, ORIGIN_OVERRUN };
+
+/* One sample of every lead, as 24-bit counts. */
+#define SAMPLE_BYTES (3 * QRST_LEADS)
+
+#define BOARD_NAME_BYTES 24
+#define LEAD_NAMES_BYTES ((int)(sizeof QRST_LEAD_NAMES > 255 ? 255 : sizeof QRST_LEAD_NAMES - 1))
+
+/* The longest that each payload gets. */
+#define HELLO_BYTES (54 + 1 + BOARD_NAME_BYTES + 1 + LEAD_NAMES_BYTES)
+#define STATUS_BYTES 19
+#define WINDOW_START_BYTES (17 + 4 * QRST_CARRY_WORDS)
+#define SAMPLES_BYTES(samples) (12 + SAMPLE_BYTES * (samples))
+#define RESULT_BYTES (32 + 4 * QRST_DIGESTS + 2 * QRST_MAX_BEATS)
+
+typedef struct {
+    const char *board;
+    uint16_t receive_bytes;
+    uint8_t reset_cause, self_test;
+    bool has_front_end, just_booted;
+} hello_t;
+
+/* Where the stream stands. Every counter wraps. */
+typedef struct {
+    uint16_t id;
+    uint8_t source;
+    uint32_t window, next_sample;
+} stream_t;
+
+typedef struct {
+    uint32_t overrun_samples, received_frames, last_sequence;
+} counters_t;
+
+typedef struct {
+    uint16_t stream;
+    uint32_t first_sample;
+    int count;
+    const uint8_t *samples;
+} inject_t;
+
+void send_hello(frame_writer_t *writer, const hello_t *hello);
+void send_status(frame_writer_t *writer, const stream_t *stream, const counters_t *counters);
+void send_window_start(frame_writer_t *writer, const stream_t *stream, uint8_t origin,
+                       uint32_t previous_crc, const int32_t carry[QRST_CARRY_WORDS]);
+void send_samples(frame_writer_t *writer, const stream_t *stream, const uint8_t *samples,
+                  int count);
+void send_result(frame_writer_t *writer, const stream_t *stream, uint32_t input_crc,
+                 const qrst_result_t *result);
+
+/* Each returns false for a payload that is too short, and ignores what follows its fields. */
+bool parse_start(const frame_t *frame, stream_t *stream);
+bool parse_inject(const frame_t *frame, inject_t *inject);
+
+#endif
