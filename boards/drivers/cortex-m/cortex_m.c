@@ -1,0 +1,80 @@
+/* The core's own registers, which are the same in the ARMv6-M and ARMv7-M architectures. */
+#include "cortex_m.h"
+
+#define SYSTICK_CTRL REGISTER(0xE000E010)
+#define SYSTICK_LOAD REGISTER(0xE000E014)
+#define SYSTICK_VAL REGISTER(0xE000E018)
+#define NVIC_ISER(word) REGISTER(0xE000E100 + 4 * (word))
+#define NVIC_IPR(word) REGISTER(0xE000E400 + 4 * (word))
+#define SCB_AIRCR REGISTER(0xE000ED0C)
+#define SCB_SHPR3 REGISTER(0xE000ED20)
+
+/* Enabled, with its interrupt, on the core's clock. */
+#define SYSTICK_RUN 7u
+#define SYSTEM_RESET_REQUEST 0x05FA0004u
+
+/* The cause is in the low byte. The rest is a pattern that RAM is unlikely to wake up with. */
+#define RESTART_MARK 0x51A7C300u
+static volatile uint32_t restart_note __attribute__((section(".noinit")));
+
+const char *board_name(void) {
+    return BOARD_NAME;
+}
+
+void board_interrupts_disable(void) {
+    __asm__ volatile("cpsid i" ::: "memory");
+}
+
+void board_interrupts_enable(void) {
+    __asm__ volatile("cpsie i\n isb" ::: "memory");
+}
+
+void board_sleep(void) {
+    __asm__ volatile("dsb\n wfi" ::: "memory");
+}
+
+void cortex_m_enable_interrupt(uint32_t number, cortex_m_priority_t priority) {
+    /* A Cortex-M0 takes only whole words here. */
+    const uint32_t shift = 8 * (number % 4);
+    NVIC_IPR(number / 4) = (NVIC_IPR(number / 4) & ~(0xFFu << shift)) | (uint32_t)priority << shift;
+    NVIC_ISER(number / 32) = 1u << number % 32;
+}
+
+void cortex_m_systick_start(uint32_t core_hz) {
+    SCB_SHPR3 = (uint32_t)PRIORITY_SAMPLING << 24;
+    SYSTICK_LOAD = core_hz / QRST_RATE_HZ - 1;
+    SYSTICK_VAL = 0;
+    SYSTICK_CTRL = SYSTICK_RUN;
+}
+
+void cortex_m_delay_us(uint32_t microseconds) {
+    /* A turn takes three cycles or more. In assembly, because a compiler may unroll a loop. */
+    uint32_t turns = microseconds * (BOARD_CORE_HZ / 3000000 + 1) + 1;
+    __asm__ volatile(".syntax unified\n1: subs %0, %0, #1\n bne 1b" : "+l"(turns) : : "cc");
+}
+
+bool cortex_m_wait(const volatile uint32_t *source, uint32_t mask, uint32_t wanted,
+                   uint32_t microseconds) {
+    while ((*source & mask) != wanted) {
+        if (microseconds-- == 0) {
+            return false;
+        }
+        cortex_m_delay_us(1);
+    }
+    return true;
+}
+
+void cortex_m_restart(board_reset_t cause) {
+    restart_note = RESTART_MARK | (uint32_t)cause;
+    __asm__ volatile("dsb" ::: "memory");
+    SCB_AIRCR = SYSTEM_RESET_REQUEST;
+    for (;;) {
+        __asm__ volatile("dsb" ::: "memory");
+    }
+}
+
+board_reset_t cortex_m_reset_cause(board_reset_t from_chip) {
+    const uint32_t note = restart_note;
+    restart_note = 0;
+    return (note & ~0xFFu) == RESTART_MARK ? (board_reset_t)(note & 0xFF) : from_chip;
+}
