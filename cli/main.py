@@ -8,12 +8,14 @@ from ..ecg.errors import QrstkitError
 from . import data
 from .demo import demo
 from .evaluate import evaluate
+from .firmware import boards, build, export, flash
 from .measure import measure
 from .profile import profile
 from .quantize import quantize
 from .replay import replay
 from .terminal import complain
 from .train import train
+from .validate import ValidateCommand, validate
 from .verify import verify
 
 app = typer.Typer(
@@ -32,6 +34,11 @@ app.command()(evaluate)
 app.command()(replay)
 app.command()(verify)
 app.command()(profile)
+app.command()(boards)
+app.command()(build)
+app.command()(flash)
+app.command()(export)
+app.command(cls=ValidateCommand)(validate)
 
 
 def main() -> None:

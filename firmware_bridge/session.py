@@ -1,0 +1,202 @@
+"""A conversation with one device, over any transport."""
+
+import asyncio
+import re
+import secrets
+import time
+from collections import deque
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+
+from .errors import LinkError
+from .frames import Frame, distance, wrapped
+from .messages import PROTOCOL_VERSION, Command, Hello, Query, Source, Start, Status, Stop
+from .receiver import LinkCounts, Message, Receiver, Reset
+from .sources import DEFAULT_BAUD, open_transport
+from .transport import Transport
+
+DEFAULT_TIMEOUT_S = 10.0
+#: About the longest that a sound device is busy. Asking sooner would do no harm.
+DEFAULT_RETRY_S = 0.25
+_MOST_HELD_MESSAGES = 10_000
+
+
+class Session:
+    """For one task at a time. Every wait ends, with a LinkError, after `timeout_s` in vain.
+
+    A command is sent again every `retry_s` until it is answered.
+    """
+
+    #: The latest of each, from `greet` on.
+    hello: Hello
+    status: Status
+
+    def __init__(
+        self,
+        transport: Transport,
+        timeout_s: float = DEFAULT_TIMEOUT_S,
+        retry_s: float = DEFAULT_RETRY_S,
+    ) -> None:
+        self.transport = transport
+        self.timeout_s = timeout_s
+        self.retry_s = retry_s
+        self._receiver = Receiver()
+        self._arrived: deque[Message] = deque()
+        # What came while a command waited for its answer.
+        self._held: deque[Message] = deque(maxlen=_MOST_HELD_MESSAGES)
+        self._first_bytes = b""
+        # Both at random, so that the device takes nothing for a repeat from an earlier host.
+        self._first_sequence = secrets.randbits(32)
+        self._stream = secrets.randbits(16)
+        self._sent_frames = 0
+        self._last_answer: Status | None = None
+
+    @property
+    def counts(self) -> LinkCounts:
+        return self._receiver.counts
+
+    @property
+    def is_sampling(self) -> bool:
+        return self.status.source not in (Source.NONE, Source.INJECTED)
+
+    async def greet(self) -> Hello:
+        """Wait until the device has said what it is and does. This disturbs no running stream."""
+        heard: set[type] = set()
+
+        def introduced(message: Message) -> bool:
+            heard.add(type(message))
+            return {Hello, Status} <= heard
+
+        await self._ask(Query(), introduced, self._no_hello)
+        return self.hello
+
+    async def start(
+        self, source: Source | None = None, first_window: int = 0, first_sample: int = 0
+    ) -> int:
+        """Begin a stream, cold, and return its id. By default, as the device does at boot."""
+        source = self.hello.default_source if source is None else source
+        # 0 is the stream that a device begins by itself.
+        self._stream = self._stream % 0xFFFF + 1
+        if self._stream == self.status.stream:
+            self._stream = self._stream % 0xFFFF + 1
+        stream = self._stream
+        command = Start(stream, source, wrapped(first_window), wrapped(first_sample))
+        await self._ask(command, lambda m: isinstance(m, Status) and m.stream == stream)
+        if self.status.source != source:
+            raise self.error(
+                f"the device cannot take samples from {source.name.lower()}. Use another source."
+            )
+        while self._held and getattr(self._held[0], "stream", None) != stream:
+            self._held.popleft()
+        return stream
+
+    async def stop(self) -> None:
+        await self._ask(Stop(), lambda m: isinstance(m, Status) and m.source == Source.NONE)
+
+    async def send(self, command: Command) -> tuple[int, int]:
+        """Send once. Returns the frame's sequence number, and its length on the wire."""
+        sequence = wrapped(self._first_sequence + self._sent_frames)
+        self._sent_frames += 1
+        data = Frame(command.TYPE, sequence, command.payload()).encode()
+        try:
+            async with asyncio.timeout(self.timeout_s):
+                await self.transport.write(data)
+        except TimeoutError:
+            raise self._deaf() from None
+        return sequence, len(data)
+
+    async def receive(self, wait_s: float) -> Message | None:
+        """The next message, or None if none comes in time."""
+        return self._held.popleft() if self._held else await self._next(wait_s)
+
+    async def messages(self) -> AsyncIterator[Message]:
+        """Everything that the device sends, each once and in order, for as long as it does."""
+        while message := await self.receive(self.timeout_s):
+            yield message
+        raise self.error(f"nothing sound for {self.timeout_s:g} s. Check the device and its link.")
+
+    def is_answer(self, status: Status) -> bool:
+        """Whether the last frame that the device took in was one of this session's."""
+        return wrapped(status.last_sequence - self._first_sequence) < self._sent_frames
+
+    def error(self, cause: str) -> LinkError:
+        return LinkError(f"{self.transport.name}: {cause}")
+
+    async def _ask(
+        self,
+        command: Command,
+        is_done: Callable[[Message], bool],
+        failure: Callable[[], LinkError] | None = None,
+    ) -> None:
+        give_up_at = time.monotonic() + self.timeout_s
+        while time.monotonic() < give_up_at:
+            await self.send(command)
+            retry_at = time.monotonic() + self.retry_s
+            while (left_s := retry_at - time.monotonic()) > 0:
+                if message := await self._next(left_s):
+                    self._held.append(message)
+                    if is_done(message):
+                        return
+        raise (failure or self._deaf)()
+
+    async def _next(self, wait_s: float) -> Message | None:
+        if not self._arrived:
+            try:
+                async with asyncio.timeout(wait_s):
+                    while not self._arrived:
+                        # A read that never has to wait would keep every timer from firing.
+                        await asyncio.sleep(0)
+                        self._take(await self.transport.read())
+            except TimeoutError:
+                return None
+        message = self._arrived.popleft()
+        if isinstance(message, Hello):
+            self.hello = message
+        elif isinstance(message, Status):
+            self.status = message
+            self._count_lost_commands(message)
+        elif isinstance(message, Reset):
+            self._last_answer = None
+        return message
+
+    def _take(self, data: bytes) -> None:
+        self._first_bytes += data[: 256 - len(self._first_bytes)]
+        self._arrived += self._receiver.feed(data)
+        if (version := self._receiver.other_version) is not None:
+            raise self.error(
+                f"the device speaks protocol version {version}, and this qrstkit version "
+                f"{PROTOCOL_VERSION}. Build its firmware again, or upgrade qrstkit."
+            )
+
+    def _count_lost_commands(self, status: Status) -> None:
+        if not self.is_answer(status):
+            return
+        if before := self._last_answer:
+            sent = distance(before.last_sequence, status.last_sequence)
+            taken = distance(before.received_frames, status.received_frames)
+            self.counts.lost_to_device += max(sent - taken, 0)
+        self._last_answer = status
+
+    def _deaf(self) -> LinkError:
+        return self.error(
+            f"no answer to a command in {self.timeout_s:g} s. Check the line to the device's RX."
+        )
+
+    def _no_hello(self) -> LinkError:
+        waited = f"no hello in {self.timeout_s:g} s"
+        if not self._first_bytes:
+            return self.error(f"{waited}, nor any byte. Check the port, and flash the firmware.")
+        text = re.search(rb"[ -~]{12,60}", self._first_bytes)
+        heard = f'text ("{text[0].decode()}")' if text else "other bytes"
+        return self.error(f"{waited}, only {heard}. Check --baud, and flash qrstkit's firmware.")
+
+
+@asynccontextmanager
+async def connect(
+    source: str, baud: int = DEFAULT_BAUD, timeout_s: float = DEFAULT_TIMEOUT_S
+) -> AsyncIterator[Session]:
+    """A session with the device at a port or URL, which has said hello."""
+    async with await open_transport(source, baud) as transport:
+        session = Session(transport, timeout_s)
+        await session.greet()
+        yield session

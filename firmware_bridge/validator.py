@@ -1,0 +1,179 @@
+"""A running device against the simulator, on its own stream or on injected recordings."""
+
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable
+from contextlib import aclosing, suppress
+from dataclasses import dataclass, field
+
+from numpy.typing import ArrayLike
+
+from ..device_sim.bundle import Bundle
+from ..device_sim.constants import MV_PER_COUNT, RATE_HZ, WINDOW_SAMPLES
+from .checking import WindowCheck, WindowChecker
+from .errors import LinkError, OtherModelError
+from .injection import inject
+from .messages import Hello
+from .receiver import LinkCounts
+from .session import Session
+from .windows import DeviceWindow, listen
+
+#: The `record` of a window that the device sampled itself.
+STREAM = "stream"
+DEFAULT_WINDOWS = 3
+
+
+@dataclass
+class Validation:
+    """The findings so far. They stand even if the run is cut short."""
+
+    hello: Hello
+    link: LinkCounts
+    checks: list[WindowCheck] = field(default_factory=list)
+    #: At every boot that was heard of.
+    self_test_passed: bool = True
+    #: Set if the device runs another model, from the start or since a reset.
+    other_model: OtherModelError | None = None
+    #: Set if the link failed before the run was over.
+    link_error: LinkError | None = None
+
+    @property
+    def windows(self) -> int:
+        return len(self.checks)
+
+    @property
+    def checked(self) -> int:
+        return sum(check.unchecked is None for check in self.checks)
+
+    @property
+    def mismatches(self) -> int:
+        return sum(check.mismatch is not None for check in self.checks)
+
+    @property
+    def failure(self) -> str | None:
+        """Why the device has not passed, in a line."""
+        if self.other_model:
+            return str(self.other_model)
+        if self.mismatches:
+            return next(check.difference for check in self.checks if check.difference)
+        if not self.self_test_passed:
+            return "the device failed its self-test at boot. Build and flash its firmware again."
+        if self.link_error:
+            return str(self.link_error)
+        if not self.checked:
+            return (
+                "no window was checked. One takes 10 s with no loss: run longer, or use --inject."
+            )
+        return None
+
+    @property
+    def passed(self) -> bool:
+        return self.failure is None
+
+
+class Validator:
+    """`session` has been greeted. `on_check` is told of each window as it is done."""
+
+    def __init__(
+        self,
+        session: Session,
+        bundle: Bundle,
+        on_check: Callable[[WindowCheck], None] | None = None,
+    ) -> None:
+        self.validation = Validation(session.hello, session.counts)
+        self._session = session
+        self._bundle = bundle
+        self._hash = bundle.hash
+        self._on_check = on_check
+
+    async def run(
+        self,
+        records: Iterable[tuple[str, ArrayLike]] | None = None,
+        *,
+        windows: int | None = None,
+        seconds: float | None = None,
+    ) -> Validation:
+        """Inject `records`, each a name and its counts, or else listen; until either limit.
+
+        With no limit it injects every record, or listens to DEFAULT_WINDOWS windows. A device that
+        was streaming is left streaming, and one that was not is left stopped.
+        """
+        session, was_sampling = self._session, self._session.is_sampling
+        if records is None and windows is None and seconds is None:
+            windows = DEFAULT_WINDOWS
+        try:
+            self._inspect_hello()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(seconds):
+                    await self._check(records, windows)
+            self._inspect_hello()
+        except OtherModelError as error:
+            self.validation.other_model = error
+        except LinkError as error:
+            self.validation.link_error = error
+        finally:
+            if not self.validation.link_error:
+                # The findings are complete, whether or not the device stays to hear this.
+                with suppress(LinkError):
+                    if not was_sampling:
+                        await session.stop()
+                    elif records is not None and not self.validation.other_model:
+                        await session.start()
+        return self.validation
+
+    async def _check(
+        self, records: Iterable[tuple[str, ArrayLike]] | None, limit: int | None
+    ) -> None:
+        checker = WindowChecker(self._bundle)
+        async with aclosing(self._windows(records)) as named_windows:
+            async for name, window in named_windows:
+                self._inspect_hello()
+                if window.counts is not None and window.counts.shape[1] != len(self._bundle.leads):
+                    raise self._other_model(f"sends {window.counts.shape[1]} leads")
+                # The first window may have to compile the simulator, and the link must not wait.
+                check = await asyncio.to_thread(checker.check, window, name)
+                self.validation.checks.append(check)
+                if self._on_check:
+                    self._on_check(check)
+                if self.validation.windows == limit:
+                    return
+
+    async def _windows(
+        self, records: Iterable[tuple[str, ArrayLike]] | None
+    ) -> AsyncGenerator[tuple[str, DeviceWindow], None]:
+        if records is None:
+            async for window in listen(self._session):
+                yield STREAM, window
+        else:
+            async for name, counts in _off_the_loop(records):
+                self._inspect_hello()
+                async for window in inject(self._session, counts):
+                    yield name, window
+
+    def _inspect_hello(self) -> None:
+        hello = self.validation.hello = self._session.hello
+        self.validation.self_test_passed &= hello.self_test_passed
+        if hello.model_hash != self._hash:
+            raise self._other_model(f"runs {hello.model_hash[:12]} on {','.join(hello.leads)}")
+        found = (hello.lead_count, hello.rate_hz, hello.window_samples, hello.full_scale_uv)
+        full_scale_uv = round(MV_PER_COUNT * 2**23 * 1000)
+        if found != (len(self._bundle.leads), RATE_HZ, WINDOW_SAMPLES, full_scale_uv):
+            raise self._other_model(
+                "has {} leads at {} Hz, windows of {} and a full scale of {} µV".format(*found)
+            )
+
+    def _other_model(self, found: str) -> OtherModelError:
+        bundle = self._bundle
+        return OtherModelError(
+            f"the device has another model: it {found}, and {bundle.source or 'the bundle'} is "
+            f"{self._hash[:12]} on {','.join(bundle.leads)}. "
+            "Give the bundle that it was built from with --model, or flash it again."
+        )
+
+
+async def _off_the_loop(
+    records: Iterable[tuple[str, ArrayLike]],
+) -> AsyncIterator[tuple[str, ArrayLike]]:
+    """Reading a file takes time, in which the link must still be served."""
+    remaining = iter(records)
+    while record := await asyncio.to_thread(next, remaining, None):
+        yield record
