@@ -36,7 +36,8 @@ class HostProgram:
         """Run consecutive windows. Only the first is given its carry, and none at a cold start."""
         first = windows[0]
         parts = [struct.pack("=i", first.index > 0), first.carry.tobytes()]
-        parts += [window.counts.tobytes() for window in windows]
+        for window in windows:
+            parts += [struct.pack("=3i", *window.settings.words()), window.counts.tobytes()]
         try:
             done = subprocess.run(
                 [self.path], input=b"".join(parts), capture_output=True, timeout=60 + len(windows)
@@ -81,6 +82,8 @@ def start(emulator: Emulator, window: WindowResult) -> None:
 
 
 def push_window(emulator: Emulator, window: WindowResult, tracing: bool) -> Stages:
+    emulator.write(INPUT, struct.pack("<3i", *window.settings.words()))
+    emulator.call("harness_configure", INPUT)
     emulator.write(INPUT, window.counts.astype("<i4").tobytes())
     length = emulator.call("harness_window", INPUT, OUTPUT, tracing)
     return read_stages(emulator.read(OUTPUT, length))

@@ -1,6 +1,7 @@
 """The C library for one bundle: the core's sources, and those generated from the bundle."""
 
 import textwrap
+from collections.abc import Iterable
 from pathlib import Path
 
 import jinja2
@@ -8,10 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..device_sim.bundle import Bundle
-from ..device_sim.network import Convolution
+from ..device_sim.estimator import input_gain_q16, interval_gain_q8
+from ..device_sim.network import Network, Port
+from ..device_sim.network_input import INPUT_SCALE
+from .engine import engine_context
+from .plan import plan_network
 from .self_test import self_test_answer
 
 _HERE = Path(__file__).parent
+#: Room for five blocks of filtered frames before the history must be moved up, and a row to end on.
+_SPARE_FRAMES = 5 * 20 + 1
 
 
 def library_sources(bundle: Bundle, arena_bytes: int | None = None) -> dict[str, str]:
@@ -20,20 +27,16 @@ def library_sources(bundle: Bundle, arena_bytes: int | None = None) -> dict[str,
     `arena_bytes` is for another engine, which replaces `network.c` and has its own needs.
     """
     network, k = bundle.network, bundle.constants
-    values_bytes, padded_bytes = 4, 0
-    if network:
-        largest = max(network.input_size, *(layer.output_size for layer in network.layers))
-        values_bytes = _round_up(largest, 4)
-        padded_bytes = 2 * max(map(_padded_size, network.layers))
-    beat_samples = (k.beat_points - 1) * k.beat_step_samples + 2 * (k.max_lag_samples + 1) + 1
+    plan = plan_network(network) if network else None
+    history = (k.beat_points - 1) * k.beat_step_samples + 2 * (k.max_lag_samples + 1)
     context = {
         "model_hash": bundle.hash,
         "leads": bundle.leads,
         "constants": k,
         "network": network,
-        "ring_samples": 1 << (beat_samples - 1).bit_length(),
-        "values_bytes": values_bytes,
-        "arena_bytes": arena_bytes or values_bytes + padded_bytes,
+        "ports": _port_constants(network) if network else {},
+        "kept_frames": history + _SPARE_FRAMES,
+        "arena_bytes": arena_bytes or (plan.arena_bytes if plan else 4),
     }
     sources = {
         path.name: path.read_text("utf-8") for path in sorted((_HERE / "core").glob("*.[ch]"))
@@ -42,8 +45,8 @@ def library_sources(bundle: Bundle, arena_bytes: int | None = None) -> dict[str,
     sources["qrstkit.h"] = sources["qrstkit.h"].replace('#include "qrstkit_model.h"\n', model)
     sources["constants.h"] = render("constants.h", **context)
     sources["self_test.c"] = render("self_test.c", answer=self_test_answer(bundle))
-    if network:
-        sources["network.c"] = render("network.c", **context)
+    if network and plan:
+        sources["network.c"] = render("network.c", **context, **engine_context(network, plan))
     return sources
 
 
@@ -56,38 +59,50 @@ def render(name: str, **context: object) -> str:
         keep_trailing_newline=True,
     )
     environment.filters.update(
-        c_string=_c_string, c_values=_c_values, dsp_order=_dsp_order, padded_size=_padded_size
+        c_string=_c_string, c_values=_c_values, c_words=_c_words, c_struct=_c_struct
     )
     return environment.get_template(f"{name}.j2").render(context)
 
 
-def _round_up(value: int, multiple: int) -> int:
-    return -(-value // multiple) * multiple
+def _port_constants(network: Network) -> dict[str, int]:
+    beat, *rest = network.inputs
+    context = rest[0] if rest else Port((0,), INPUT_SCALE, 0)
+    constants: dict[str, int] = {}
+    for name, port in (("BEAT", beat), ("CONTEXT", context), ("OUTPUT", network.output)):
+        constants |= {f"{name}_SIZE": port.size, f"{name}_ZERO_POINT": port.zero_point}
+    return constants | {
+        "BEAT_GAIN_Q16": input_gain_q16(beat),
+        "CONTEXT_GAIN_Q16": input_gain_q16(context),
+        "INTERVAL_GAIN_Q8": interval_gain_q8(network),
+    }
 
 
-def _padded_size(layer: Convolution) -> int:
-    # The DSP kernel reads in fours, so up to three values past the last point's taps.
-    return _round_up(layer.padded_points * layer.weights.shape[2] + 3, 2)
+def _c_struct(members: Iterable[object]) -> str:
+    return "{" + ", ".join(map(str, members)) + "}"
 
 
-def _dsp_order(weights: NDArray[np.int8]) -> NDArray[np.int8]:
-    """The layout that core/convolve_dsp.c describes."""
-    rows = weights.reshape(len(weights), -1)
-    rows = np.pad(rows, ((0, len(rows) % 2), (0, -rows.shape[1] % 4)))
-    return rows.reshape(len(rows) // 2, 2, -1, 4).swapaxes(1, 2)[..., [0, 2, 1, 3]]
+def _c_words(words: NDArray[np.uint32]) -> str:
+    return "\n".join(_wrapped(f"0x{word:08X}" for word in row) for row in words.tolist())
 
 
 def _c_values(values: NDArray[np.integer]) -> str:
-    text = ", ".join(map(str, values.ravel().tolist())) + ","
+    return _wrapped(map(str, values.ravel().tolist()))
+
+
+def _wrapped(items: Iterable[str]) -> str:
     return textwrap.fill(
-        text, 100, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
+        ", ".join(items) + ",",
+        100,
+        initial_indent="    ",
+        subsequent_indent="    ",
+        break_on_hyphens=False,
     )
 
 
 def _c_string(text: str) -> str:
     """A literal in which nothing from a file can end the string, or form a trigraph."""
     safe = (
-        chr(b) if chr(b).isalnum() and b < 128 or b in b" ,+-_." else f"\\{b:03o}"
+        chr(b) if (chr(b).isalnum() and b < 128) or b in b" ,+-_." else f"\\{b:03o}"
         for b in text.encode()
     )
     return f'"{"".join(safe)}"'

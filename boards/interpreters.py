@@ -55,8 +55,9 @@ class TfliteMicro:
         interpreter = _tflite_micro(self.model)
         for window in windows:
             stages: Stages = {}
-            if window.network_input is not None:
-                interpreter.set_input(window.network_input.reshape(self.network.input_shape), 0)
+            if window.inputs:
+                for n, port in enumerate(self.network.inputs):
+                    interpreter.set_input(window.inputs[n].reshape(port.shape), n)
                 interpreter.invoke()
                 for n, layer in enumerate(self.network.layers[:-1]):
                     stages[f"layer_{n}"] = interpreter.GetTensor(layer.tensor, 0)[
@@ -78,12 +79,10 @@ class LiteRt:
 
     def run(self, windows: Sequence[WindowResult]) -> Iterator[Stages]:
         interpreter = _litert(self.model)
-        source = interpreter.get_input_details()[0]["index"]
         output = interpreter.get_output_details()[0]["index"]
         for window in windows:
-            if window.network_input is None:
-                yield {}
-                continue
-            interpreter.set_tensor(source, window.network_input.reshape(self.network.input_shape))
-            interpreter.invoke()
-            yield {"output_0": interpreter.get_tensor(output)}
+            for values, port in zip(window.inputs, interpreter.get_input_details(), strict=False):
+                interpreter.set_tensor(port["index"], values.reshape(port["shape"]))
+            if window.inputs:
+                interpreter.invoke()
+            yield {"output_0": interpreter.get_tensor(output)} if window.inputs else {}

@@ -18,7 +18,8 @@ COMPILERS = ("zig", "gcc")
 
 _C_FLAGS = ("-std=c99", "-O2", "-Wall", "-Wextra", "-pedantic")
 _ARM_FLAGS = ("-ffreestanding", "-ffunction-sections", "-fdata-sections", "-fomit-frame-pointer")
-_NO_UNWINDING = ("-fno-unwind-tables", "-fno-asynchronous-unwind-tables")
+# Clang would unroll every loop that it can, which doubles the code and gains little.
+_COMPACT = ("-fno-unroll-loops", "-fno-unwind-tables", "-fno-asynchronous-unwind-tables")
 
 
 class CompileError(QrstkitError):
@@ -48,7 +49,7 @@ def compiler_command(core: str, compiler: str = "zig") -> list[str]:
             raise UnavailableError(f"{name} is not on PATH. Install it, or use --compiler zig.")
         command = [name]
         arm = ["-mthumb", f"-mcpu={core}", "-mfloat-abi=soft", "-nostartfiles"]
-    return [*command, *_C_FLAGS, *([] if core == HOST else [*arm, *_ARM_FLAGS, *_NO_UNWINDING])]
+    return [*command, *_C_FLAGS, *([] if core == HOST else [*arm, *_ARM_FLAGS, *_COMPACT])]
 
 
 def compile_program(

@@ -8,7 +8,8 @@ import numpy as np
 from ..device_sim.result import DIGESTED_STAGES, Stages, WindowResult
 
 _CARRY, _RESULT, _BEATS, _FIRST_LAYER = -1, -2, -3, 16
-_TYPES = ("<i2", "<i2", "<i2", "i1", "i1")
+_NAMES = (*DIGESTED_STAGES, "input_1")
+_TYPES = ("<i2", "<i2", "<i2", "i1", "i1", "i1")
 
 
 def harness_sources(*names: str) -> dict[str, str]:
@@ -37,9 +38,11 @@ def read_stages(records: bytes) -> Stages:
         elif stage == _RESULT:
             words = np.frombuffer(data, "<i4")
             stages |= {"status": words[:1], "angle": words[1:2], "quality": words[2:5]}
-            stages |= {"vectors": words[5:11], "digests": words[11:].view("<u4")}
+            stages |= {"interval": words[5:7], "flags": words[7:8], "vectors": words[8:14]}
+            stages["digests"] = words[14:].view("<u4")
         elif stage >= _FIRST_LAYER:
-            stages[f"layer_{stage - _FIRST_LAYER}"] = np.frombuffer(data, np.int8)
+            name, part = f"layer_{stage - _FIRST_LAYER}", np.frombuffer(data, np.int8)
+            stages[name] = np.concatenate([stages[name], part]) if name in stages else part
         else:
-            stages[DIGESTED_STAGES[stage]] = np.frombuffer(data, _TYPES[stage])
+            stages[_NAMES[stage]] = np.frombuffer(data, _TYPES[stage])
     return stages

@@ -63,7 +63,7 @@ class Batch:
         return {"warnings": self.warnings, "errors": errors}
 
     def stop_if_all_failed(self) -> None:
-        """Every file has had its line, and a second one about the empty result would add nothing."""
+        """Every file has had its line, and another about the empty result would add nothing."""
         if self.all_failed:
             raise typer.Exit(2)
 

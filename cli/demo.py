@@ -34,7 +34,7 @@ def demo(
     bundle = load_model(model)
     recording = example_recording()
     say(
-        "Running the 12-lead ECG that pydicom ships. The first run also compiles, for up to a minute."
+        "Running the 12-lead ECG that pydicom ships. A first run compiles, for up to a minute."
     )
     (reference,) = measure(recording)
     (window,) = replay(recording, bundle)

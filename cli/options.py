@@ -1,9 +1,12 @@
 """The arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from ..device_sim.settings import DeviceSettings
 
 DEFAULT_MODEL = "three-lead"
 
@@ -38,3 +41,26 @@ LimitOption = Annotated[
 ReportOption = Annotated[
     Path | None, typer.Option("--report", metavar="FILE.html", help="Write an HTML report.")
 ]
+SexOption = Annotated[
+    str | None,
+    typer.Option("--sex", metavar="male|female", help="For a model that takes the wearer's sex."),
+]
+AgeOption = Annotated[
+    float | None,
+    typer.Option("--age", metavar="YEARS", help="For a model that takes the wearer's age."),
+]
+WideLimitOption = Annotated[
+    float | None,
+    typer.Option(
+        "--wide-limit", metavar="DEG", help="Flag an angle over this as wide.", show_default="120"
+    ),
+]
+
+
+def device_settings(
+    sex: str | None, age: float | None, wide_limit: float | None
+) -> "DeviceSettings":
+    from ..device_sim.settings import WIDE_LIMIT_DEG, DeviceSettings
+
+    sex = sex and {"m": "male", "f": "female"}.get(sex.lower(), sex.lower())
+    return DeviceSettings(sex, age, WIDE_LIMIT_DEG if wide_limit is None else wide_limit)

@@ -10,16 +10,32 @@ import typer
 from ..ecg.atomic import check_writable
 from ..ecg.errors import QrstkitError
 from .batch import Batch
-from .options import DEFAULT_MODEL, JobsOption, LeadsOption, LimitOption
+from .options import (
+    DEFAULT_MODEL,
+    AgeOption,
+    JobsOption,
+    LeadsOption,
+    LimitOption,
+    SexOption,
+    WideLimitOption,
+    device_settings,
+)
 from .results import Result, show_results
 from .terminal import JsonFlag, out, print_json, printable, say
 
 if TYPE_CHECKING:
     from ..device_sim.bundle import Bundle
     from ..device_sim.result import WindowResult
+    from ..device_sim.settings import DeviceSettings
     from ..ecg.recording import Recording
 
-_COLUMNS = {"angle_deg": "angle °", "heart_rate_bpm": "bpm", "noise_percent": "noise %"}
+_COLUMNS = {
+    "angle_deg": "angle °",
+    "low_deg": "low °",
+    "high_deg": "high °",
+    "heart_rate_bpm": "bpm",
+    "noise_percent": "noise %",
+}
 
 
 def replay(
@@ -43,6 +59,9 @@ def replay(
     check: Annotated[
         Path | None, typer.Option(metavar="FILE.npz", help="Compare with a golden file.")
     ] = None,
+    sex: SexOption = None,
+    age: AgeOption = None,
+    wide_limit: WideLimitOption = None,
     limit: LimitOption = None,
     jobs: JobsOption = None,
     as_json: JsonFlag = False,
@@ -63,8 +82,11 @@ def replay(
     bundle = load_model(model or DEFAULT_MODEL, leads)
     if golden:
         check_writable(golden)
+    job = partial(
+        _replay, bundle=bundle, settings=device_settings(sex, age, wide_limit), keep=bool(golden)
+    )
     batch = Batch(paths, jobs, limit)
-    replays = list(batch.run("Replaying", partial(_replay, bundle=bundle, keep=bool(golden))))
+    replays = list(batch.run("Replaying", job))
     show_results([r for results, _ in replays for r in results], _COLUMNS, batch, as_json)
     if golden:
         batch.stop_if_all_failed()
@@ -87,6 +109,10 @@ def window_result(record: str, window: "WindowResult | None") -> Result:
         "start_s": window.start_s if window else 0.0,
         "status": window.status if window else TOO_SHORT,
         "angle_deg": window and window.angle_deg,
+        "low_deg": window and window.low_deg,
+        "high_deg": window and window.high_deg,
+        "wide": bool(window and window.wide),
+        "arms_swapped": bool(window and window.arms_swapped),
         "heart_rate_bpm": window and window.heart_rate_bpm,
         "averaged_beats": window.averaged_beats if window else 0,
         "noise_percent": window.noise_permille / 10 if window and window.averaged_beats else None,
@@ -95,11 +121,11 @@ def window_result(record: str, window: "WindowResult | None") -> Result:
 
 
 def _replay(
-    recording: "Recording", bundle: "Bundle", keep: bool
+    recording: "Recording", bundle: "Bundle", settings: "DeviceSettings", keep: bool
 ) -> "tuple[list[Result], list[WindowResult]]":
     from ..device_sim.replay import replay
 
-    windows = replay(recording, bundle)
+    windows = replay(recording, bundle, settings=settings)
     results = [window_result(recording.name, window) for window in windows]
     return results or [window_result(recording.name, None)], windows if keep else []
 

@@ -8,6 +8,8 @@ from .terminal import print_json, print_table, say
 
 Result = dict[str, Any]
 
+_FLAGS = {"wide": "wide", "arms_swapped": "arms swapped"}
+
 
 def rounded(value: float | None, digits: int = 2) -> float | None:
     return None if value is None else round(float(value), digits)
@@ -23,7 +25,7 @@ def show_results(
         rows = (
             (
                 r["record"],
-                r["status"],
+                ", ".join([r["status"], *(text for key, text in _FLAGS.items() if r.get(key))]),
                 f"{r['start_s']:g}",
                 *(_cell(r[key], key) for key in columns),
                 str(len(r["beats_s"])),

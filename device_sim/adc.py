@@ -2,12 +2,14 @@
 
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..ecg.recording import Recording
 from .constants import FULL_SCALE, MV_PER_COUNT, NO_SAMPLE, RATE_HZ
+from .front_end import apply_front_end
 
 MAX_OFFSET_MV = 300.0
 
@@ -19,13 +21,17 @@ def to_counts(signals_mv: NDArray[np.floating]) -> NDArray[np.int32]:
     return np.where(np.isnan(counts), NO_SAMPLE, counts).astype(np.int32)
 
 
-def digitise(recording: Recording, leads: Sequence[str]) -> NDArray[np.int32]:
+def digitise(recording: Recording, leads: Sequence[str], front_end: str = "") -> NDArray[np.int32]:
     """The counts, (samples, leads), that a patch on this person would have given.
 
     Each lead gets an electrode offset of up to ±300 mV, drawn from the recording's name. An offset
     that the recording has already counts towards that limit.
     """
-    signals_mv = recording.select(leads).resampled(RATE_HZ).signals_mv
+    recording = recording.select(leads)
+    if front_end:
+        filtered_mv = apply_front_end(recording.signals_mv, recording.rate_hz, front_end)
+        recording = replace(recording, signals_mv=filtered_mv)
+    signals_mv = recording.resampled(RATE_HZ).signals_mv
     if not len(signals_mv):
         return np.zeros((0, len(leads)), np.int32)
     generator = np.random.default_rng(zlib.crc32(recording.name.encode(errors="replace")))

@@ -103,11 +103,15 @@ def gather_beats(
         if start - margin < 0 or end + margin >= len(filtered):
             member_of[i] = OUTSIDE
             continue
-        if heights[i] < max(recent_height >> 3, k.min_height):
+        if heights[i] < max(recent_height >> 2, k.min_height):
             continue
 
         # The fullest template is tried first, so that noise does not split one shape in two.
+        # One that is twice or half as high is not tried at all.
         untried = sizes.copy()
+        for t in range(TEMPLATES):
+            if max(heights[founder[t]], heights[i]) > 2 * min(heights[founder[t]], heights[i]):
+                untried[t] = 0
         at = -1
         while at < 0 and untried.max() > 0:
             t = int(untried.argmax())

@@ -2,16 +2,16 @@
 
 import hashlib
 import json
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..ecg.errors import QrstkitError
 from .constants import MAX_LEADS, PIPELINE_VERSION, Constants, checked_constants
+from .estimator import check_ports
+from .front_end import parse_front_end
 from .network import Network
-from .network_input import INPUT_SCALE
-from .tflite_reader import UnsupportedModelError, read_network
+from .tflite_reader import read_network
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,17 +29,20 @@ class Bundle:
     scores: Mapping[str, Any] = field(default_factory=dict)
     #: What `load_model` was given: a shipped model's name, a path, or "none".
     source: str = ""
+    #: The analogue filters ahead of the ADC, as `front_end` parses them. Training saw them.
+    front_end: str = ""
     network: Network | None = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         check_leads(self.leads)
+        parse_front_end(self.front_end)
         try:
             checked_constants(self.constants._asdict())
         except ValueError as error:
             raise QrstkitError(str(error)) from error
         network = None if self.tflite is None else read_network(self.tflite)
         if network:
-            self._check_ends(network)
+            check_ports(network.inputs, [network.output], self.constants, len(self.leads))
         object.__setattr__(self, "network", network)
 
     @property
@@ -49,19 +52,6 @@ class Bundle:
             [PIPELINE_VERSION, self.leads, self.constants._asdict()], sort_keys=True
         )
         return hashlib.sha256(described.encode() + (self.tflite or b"")).hexdigest()
-
-    def _check_ends(self, network: Network) -> None:
-        shape = (self.constants.beat_points, len(self.leads))
-        if [n for n in network.input_shape if n > 1] != [n for n in shape if n > 1]:
-            raise UnsupportedModelError(
-                f"the model's input is {network.input_shape}, where the averaged beat is {shape}"
-            )
-        if network.input_scale != INPUT_SCALE or network.layers[0].input_zero_point != 0:
-            raise UnsupportedModelError("the model's input must have scale 1/128 and zero point 0")
-        if math.prod(network.output_shape) != 6:
-            raise UnsupportedModelError(
-                f"the model's output is {network.output_shape}, not the 6 values of two vectors"
-            )
 
 
 def check_leads(leads: tuple[str, ...]) -> None:

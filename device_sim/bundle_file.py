@@ -65,6 +65,7 @@ def save_bundle(bundle: Bundle, path: str | os.PathLike[str]) -> None:
     manifest = {
         "hash": bundle.hash,
         "leads": bundle.leads,
+        "front_end": bundle.front_end,
         "rate_hz": RATE_HZ,
         "mv_per_count": MV_PER_COUNT,
         "pipeline": {"version": PIPELINE_VERSION, "constants": bundle.constants._asdict()},
@@ -106,6 +107,7 @@ def _read(path: Path, source: str) -> Bundle:
                 credits=tuple(map(str, manifest["credits"])),
                 scores=dict(manifest["scores"]),
                 source=source,
+                front_end=str(manifest["front_end"]),
             )
         except QrstkitError as error:
             raise FileError(path, f"{error}.") from error

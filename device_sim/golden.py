@@ -18,6 +18,7 @@ from .comparison import Mismatch, first_mismatch
 from .constants import WINDOW_SAMPLES
 from .detector import MAX_PEAKS
 from .result import Stages, WindowResult
+from .settings import DeviceSettings
 from .simulator import Simulator
 
 GOLDEN_VERSION = 1
@@ -34,6 +35,8 @@ _ORDER = (
     "output",
     "status",
     "angle",
+    "interval",
+    "flags",
 )
 
 
@@ -52,7 +55,7 @@ def write_golden(
     replays: Iterable[tuple[str, Sequence[WindowResult]]],
 ) -> None:
     """Write the windows that `bundle` gave, as pairs of a record's name and its windows."""
-    rows: dict[str, list[Any]] = {"record": [], "window": [], "counts": []}
+    rows: dict[str, list[Any]] = {"record": [], "window": [], "settings": [], "counts": []}
     reached: dict[str, list[int]] = {}
     for record, windows in replays:
         for window in windows:
@@ -61,20 +64,17 @@ def write_golden(
                 rows.setdefault(name, []).append(_stored(name, values, bundle))
             rows["record"].append(record)
             rows["window"].append(window.index)
+            rows["settings"].append(window.settings.words())
             rows["counts"].append(window.counts)
     if not rows["record"]:
         raise FileError(path, "was not written: no recording gave a whole 10 s window.")
 
     arrays = {name: np.array(values) for name, values in rows.items()}
-    if bundle.network:
-        for name, shape in _tensor_shapes(bundle).items():
-            arrays.setdefault(name, np.zeros((0, *shape), np.int8))
-    arrays |= {
-        f"{name}_windows": np.array(reached.get(name, []), np.int32)
-        for name in arrays
-        if name not in ("record", "window", "counts")
-        and len(reached.get(name, [])) < len(rows["record"])
-    }
+    for name, shape in _tensor_shapes(bundle).items():
+        arrays.setdefault(name, np.zeros((0, *shape), np.int8))
+    for name, windows_reached in reached.items():
+        if len(windows_reached) < len(rows["record"]):
+            arrays[f"{name}_windows"] = np.array(windows_reached, np.int32)
     fields = {
         "model": _portable_source(bundle, Path(path)),
         "model_hash": bundle.hash,
@@ -107,7 +107,8 @@ def check_golden(path: str | os.PathLike[str], model: ModelSpec | None = None) -
         if not records or counts.shape != (len(records), WINDOW_SAMPLES, len(leads)):
             raise ValueError("its counts are not whole windows")
         carries = arrays["carry"].reshape(len(records), len(cold_carry(len(leads))))
-        if counts.dtype != np.int32 or len(indices) != len(records):
+        settings = [DeviceSettings.from_words(*words) for words in arrays["settings"].tolist()]
+        if counts.dtype != np.int32 or not len(indices) == len(settings) == len(records):
             raise ValueError("its arrays disagree")
         expected = list(_stored_stages(arrays, manifest["stages"], len(records)))
 
@@ -117,6 +118,7 @@ def check_golden(path: str | os.PathLike[str], model: ModelSpec | None = None) -
     for row, index in enumerate(indices):
         if row == 0 or (records[row - 1], indices[row - 1] + 1) != (records[row], index):
             simulator = Simulator(bundle, carries[row] if index else None, index)
+        simulator.settings = settings[row]
         (window,) = simulator.push(counts[row])
         if mismatch := first_mismatch(expected[row], window.stages(), records[row], index):
             mismatches.append(mismatch)
@@ -135,18 +137,16 @@ def assert_golden(path: str | os.PathLike[str], model: ModelSpec | None = None) 
 
 
 def _tensor_shapes(bundle: Bundle) -> dict[str, tuple[int, ...]]:
-    network = bundle.network
-    return (
-        {"input_0": network.input_shape[1:], "output_0": network.output_shape[1:]}
-        if network
-        else {}
-    )
+    if not (network := bundle.network):
+        return {}
+    shapes = {f"input_{n}": port.shape[1:] for n, port in enumerate(network.inputs)}
+    return shapes | {"output_0": network.output.shape[1:]}
 
 
 def _stored(name: str, values: NDArray[np.integer], bundle: Bundle) -> NDArray[np.integer]:
     if name == "beats":
         return np.pad(values, (0, MAX_PEAKS - len(values)), constant_values=_NO_BEAT)
-    if name in ("status", "angle"):
+    if name in ("status", "angle", "flags"):
         return values[0]
     return values.reshape(_tensor_shapes(bundle).get(name, values.shape))
 

@@ -6,6 +6,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+#: An addition gives its inputs this many more bits before it scales them.
+ADD_SHIFT = 20
+
 
 def quantize_multiplier(real: float) -> tuple[int, int]:
     """`real` as multiplier × 2^(shift - 31), with the multiplier in [2^30, 2^31), or 0."""
@@ -26,30 +29,81 @@ def requantize(accumulator: int, multiplier: int, shift: int) -> int:
 
 
 @njit(cache=True)
-def convolve(
-    padded: NDArray[np.int16],
-    weights: NDArray[np.int8],
-    bias: NDArray[np.int32],
-    multipliers: NDArray[np.int32],
-    shifts: NDArray[np.int32],
-    step: int,
-    zero_point: int,
-    low: int,
-    high: int,
-    output: NDArray[np.int8],
-) -> None:
-    """Fill `output`, (points, channels). Each point reads `step` further along `padded`.
+def widen(values: NDArray[np.int8], zero_point: int, before: int, size: int) -> NDArray[np.int16]:
+    """`size` values: `before` zeros, the flat input less its zero point, and zeros again."""
+    flat = values.ravel()
+    padded = np.zeros(size, np.int16)
+    for i in range(len(flat)):
+        padded[before + i] = flat[i] - zero_point
+    return padded
 
-    `padded` is the flat input less its zero point; `weights` is (channels, taps × input channels).
+
+@njit(cache=True)
+def requantize_all(
+    sums: NDArray[np.int32], scaling: NDArray[np.int32], zero_point: int, low: int, high: int
+) -> NDArray[np.int8]:
+    """`sums` is (points, channels). `scaling` has rows of biases, multipliers and shifts."""
+    output = np.empty(sums.shape, np.int8)
+    bias, multipliers, shifts = scaling[0], scaling[1], scaling[2]
+    for point in range(sums.shape[0]):
+        for c in range(sums.shape[1]):
+            value = requantize(int(sums[point, c]) + bias[c], int(multipliers[c]), int(shifts[c]))
+            output[point, c] = max(low, min(value + zero_point, high))
+    return output
+
+
+@njit(cache=True)
+def convolve(
+    padded: NDArray[np.int16], weights: NDArray[np.int16], points: int, step: int
+) -> NDArray[np.int32]:
+    """The sums, (points, channels). Each point reads `step` further along `padded`.
+
+    `weights` is (channels, taps × input channels).
     """
-    depth = weights.shape[1]
-    for point in range(output.shape[0]):
+    channels, depth = weights.shape
+    sums = np.empty((points, channels), np.int32)
+    for point in range(points):
         patch = padded[point * step : point * step + depth]
-        for channel in range(output.shape[1]):
+        for c in range(channels):
+            row = weights[c]
             total = np.int32(0)
             for i in range(depth):
-                total = np.int32(total + np.int32(patch[i]) * np.int32(weights[channel, i]))
-            value = requantize(
-                np.int64(total) + bias[channel], np.int64(multipliers[channel]), shifts[channel]
-            )
-            output[point, channel] = max(low, min(value + zero_point, high))
+                total = np.int32(total + np.int32(patch[i]) * np.int32(row[i]))
+            sums[point, c] = total
+    return sums
+
+
+@njit(cache=True)
+def add(
+    first: NDArray[np.int8],
+    second: NDArray[np.int8],
+    scaling: NDArray[np.int64],
+    low: int,
+    high: int,
+) -> NDArray[np.int8]:
+    """`scaling` holds a zero point, multiplier and shift for each input, and for the output."""
+    output = np.empty(len(first), np.int8)
+    for i in range(len(first)):
+        total = requantize((first[i] - scaling[0, 0]) << ADD_SHIFT, scaling[0, 1], scaling[0, 2])
+        total += requantize((second[i] - scaling[1, 0]) << ADD_SHIFT, scaling[1, 1], scaling[1, 2])
+        value = requantize(total, scaling[2, 1], scaling[2, 2]) + scaling[2, 0]
+        output[i] = max(low, min(value, high))
+    return output
+
+
+@njit(cache=True)
+def pool(
+    values: NDArray[np.int8], points: int, taps: int, stride: int, before: int, average: bool
+) -> NDArray[np.int8]:
+    """Padding takes no part. An average rounds half away from zero."""
+    output = np.empty((points, values.shape[1]), np.int8)
+    for point in range(points):
+        start = point * stride - before
+        first, end = max(start, 0), min(start + taps, len(values))
+        for c in range(values.shape[1]):
+            total, largest = 0, -128
+            for i in range(first, end):
+                total, largest = total + values[i, c], max(largest, values[i, c])
+            mean = (abs(total) + (end - first) // 2) // (end - first)
+            output[point, c] = (mean if total > 0 else -mean) if average else largest
+    return output

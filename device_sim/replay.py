@@ -8,6 +8,7 @@ from ..ecg.recording import Recording
 from .adc import digitise
 from .bundle_file import DEFAULT_MODEL, ModelSpec, load_model
 from .result import WindowResult
+from .settings import DeviceSettings
 from .simulator import Simulator
 
 
@@ -16,9 +17,13 @@ def replay(
     model: ModelSpec = DEFAULT_MODEL,
     *,
     leads: str | Sequence[str] | None = None,
+    settings: DeviceSettings | None = None,
 ) -> list[WindowResult]:
     """What a patch would have reported: a result for each whole 10 s, from a cold start."""
     bundle = load_model(model, leads)
     if not isinstance(recording, Recording):
         recording = read_recording(recording)
-    return Simulator(bundle).push(digitise(recording, bundle.leads))
+    settings = (settings or DeviceSettings()).with_wearer_of(recording)
+    return Simulator(bundle, settings=settings).push(
+        digitise(recording, bundle.leads, bundle.front_end)
+    )

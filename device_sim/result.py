@@ -7,6 +7,8 @@ from numba import njit
 from numpy.typing import NDArray
 
 from .constants import RATE_HZ, STATUSES, WINDOW_SAMPLES
+from .estimator import FLAG_ARMS_SWAPPED, FLAG_WIDE
+from .settings import DeviceSettings
 
 #: Every stage of a window by name, in the order computed. A stage that was not reached is absent.
 Stages = dict[str, NDArray[np.integer]]
@@ -42,20 +44,49 @@ class WindowResult:
     averaged_beats: int
     noise_permille: int
     angle_centideg: int | None
+    #: The low and high ends, if there is an angle and the model gives an interval.
+    interval_centideg: tuple[int, int] | None
+    flags: int
     #: The QRS vector then the T vector, each X, Y, Z; zeros if the network did not run.
     vectors: tuple[int, ...]
-    #: What the window began with, and its counts, (samples, leads). All else follows from these.
+    #: The settings, what the window began with, and its counts. All else follows from these.
+    settings: DeviceSettings
     carry: NDArray[np.int32]
     counts: NDArray[np.int32]
     filtered: NDArray[np.int16]
     average: NDArray[np.int16] | None
-    network_input: NDArray[np.int8] | None
+    #: The network's inputs, as `model.tflite` takes them: the beat, and any context.
+    inputs: tuple[NDArray[np.int8], ...]
     #: The output of every layer; the last is the network's.
     layers: tuple[NDArray[np.int8], ...]
 
     @property
     def angle_deg(self) -> float | None:
         return None if self.angle_centideg is None else self.angle_centideg / 100
+
+    @property
+    def low_deg(self) -> float | None:
+        return self.interval_centideg[0] / 100 if self.interval_centideg else None
+
+    @property
+    def high_deg(self) -> float | None:
+        return self.interval_centideg[1] / 100 if self.interval_centideg else None
+
+    @property
+    def wide(self) -> bool:
+        return bool(self.flags & FLAG_WIDE)
+
+    @property
+    def arms_swapped(self) -> bool:
+        return bool(self.flags & FLAG_ARMS_SWAPPED)
+
+    @property
+    def network_input(self) -> NDArray[np.int8] | None:
+        return self.inputs[0] if self.inputs else None
+
+    @property
+    def context(self) -> NDArray[np.int8] | None:
+        return self.inputs[1] if len(self.inputs) > 1 else None
 
     @property
     def heart_rate_bpm(self) -> float | None:
@@ -72,8 +103,10 @@ class WindowResult:
         return tuple(max(start + beat, 0) / RATE_HZ for beat in self.beats.tolist())
 
     def digests(self) -> tuple[int, ...]:
-        """As in `qrst_result_t`: one for each of DIGESTED_STAGES."""
+        """As in `qrst_result_t`: one for each of DIGESTED_STAGES, the context with the beat."""
         stages = self.stages()
+        if self.inputs:
+            stages["input_0"] = np.concatenate([values.ravel() for values in self.inputs])
         return tuple(digest(stages.get(name)) for name in DIGESTED_STAGES)
 
     def stages(self) -> Stages:
@@ -82,11 +115,13 @@ class WindowResult:
             stages["average"] = self.average
         quality = (self.heart_rate_decibpm, self.averaged_beats, self.noise_permille)
         stages["quality"] = np.array(quality, np.int16)
-        if self.network_input is not None:
-            stages["input_0"] = self.network_input
+        if self.inputs:
+            stages |= {f"input_{n}": values for n, values in enumerate(self.inputs)}
             stages |= {f"layer_{n}": values for n, values in enumerate(self.layers[:-1])}
             stages["output_0"] = self.layers[-1]
         stages["status"] = np.array([STATUSES.index(self.status)], np.int16)
         angle = NO_ANGLE if self.angle_centideg is None else self.angle_centideg
         stages["angle"] = np.array([angle], np.int16)
+        stages["interval"] = np.array(self.interval_centideg or (NO_ANGLE, NO_ANGLE), np.int16)
+        stages["flags"] = np.array([self.flags], np.int16)
         return stages

@@ -4,22 +4,32 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..ecg.errors import QrstkitError
-from .angle import angle_centideg
 from .bundle import Bundle
 from .carry import cold_carry
 from .constants import NOISE, STATUSES, WINDOW_SAMPLES
-from .network_input import network_input
+from .estimator import VECTORS, Estimate, estimate, pipeline_inputs
 from .preprocess import preprocess
 from .result import WindowResult
+from .settings import DeviceSettings
+
+_NO_ESTIMATE = Estimate((), (), (0,) * VECTORS, None)
 
 
 class Simulator:
     """A stream of frames. How they are cut into chunks changes no bit.
 
     To join a stream at a later window, give the `carry` that it began with and its `index`.
+    `settings` may be replaced at any time, and count as each window ends.
     """
 
-    def __init__(self, bundle: Bundle, carry: ArrayLike | None = None, index: int = 0) -> None:
+    def __init__(
+        self,
+        bundle: Bundle,
+        carry: ArrayLike | None = None,
+        index: int = 0,
+        settings: DeviceSettings | None = None,
+    ) -> None:
+        self.settings = settings or DeviceSettings()
         self._bundle = bundle
         self._carry = cold_carry(len(bundle.leads))
         if carry is not None:
@@ -73,18 +83,14 @@ class Simulator:
         return frames
 
     def _compute(self) -> WindowResult:
-        carry, network = self.carry, self._bundle.network
-        window = preprocess(self._window, self._carry, self._bundle.constants)
-        status, scaled, angle = window.status, None, None
-        layers: tuple[NDArray[np.int8], ...] = ()
-        vectors: tuple[int, ...] = (0,) * 6
+        carry, network, k = self.carry, self._bundle.network, self._bundle.constants
+        window = preprocess(self._window, self._carry, k)
+        found, status = _NO_ESTIMATE, window.status
         if network and window.average is not None:
-            scaled = network_input(window.average, self._bundle.constants)
-            layers = network.run(scaled)
-            vectors = tuple(v - network.output_zero_point for v in layers[-1].ravel().tolist())
-            angle = angle_centideg(vectors)
-            if angle is None:
-                status = NOISE
+            context_size = sum(port.size for port in network.inputs[1:])
+            inputs = pipeline_inputs(window, k, context_size, self.settings)
+            found = estimate(network, inputs, self.settings)
+            status = NOISE if found.angle_centideg is None else status
         return WindowResult(
             index=self._index,
             status=STATUSES[status],
@@ -92,12 +98,15 @@ class Simulator:
             heart_rate_decibpm=window.heart_rate_decibpm,
             averaged_beats=window.averaged_beats,
             noise_permille=window.noise_permille,
-            angle_centideg=angle,
-            vectors=vectors,
+            angle_centideg=found.angle_centideg,
+            interval_centideg=found.interval_centideg,
+            flags=found.flags,
+            vectors=found.vectors,
+            settings=self.settings,
             carry=carry,
             counts=self._window,
             filtered=window.filtered,
             average=window.average,
-            network_input=scaled,
-            layers=layers,
+            inputs=found.inputs,
+            layers=found.layers,
         )

@@ -1,12 +1,16 @@
 """A trained run to a bundle."""
 
-import numpy as np
+from collections.abc import Sequence
+from dataclasses import replace
 
-from ..device_sim.angle import angle_centideg
+import numpy as np
+from numpy.typing import NDArray
+
 from ..device_sim.bundle import Bundle
-from ..device_sim.network import Network
-from ..device_sim.tflite_reader import read_network
+from ..device_sim.estimator import VECTORS, estimate
+from ..device_sim.settings import DeviceSettings
 from ..ecg.reference.angles import angle_between_deg
+from ..train.float_network import FloatNetwork
 from ..train.run import Run
 
 
@@ -15,23 +19,28 @@ def quantize(run: Run) -> Bundle:
     from ..train.keras_graph import to_keras
     from .convert import to_int8
 
-    tflite = to_int8(to_keras(run.network), run.inputs)
-    return Bundle(
+    bundle = Bundle(
         leads=run.leads,
         constants=run.constants,
-        tflite=tflite,
+        front_end=run.front_end,
+        tflite=to_int8(to_keras(run.network), run.inputs),
         float_weights=run.network.to_bytes(),
         training=run.training,
         credits=run.credits,
-        scores={"int8_against_float_deg": _rounding_deg(read_network(tflite), run)},
     )
+    moved = rounding_deg(bundle, run.network, run.inputs)
+    return replace(bundle, scores={**run.scores, "int8_against_float_deg": moved})
 
 
-def _rounding_deg(network: Network, run: Run) -> dict[str, float]:
-    """How far int8 moves the angle, on the run's own inputs."""
+def rounding_deg(
+    bundle: Bundle, floats: FloatNetwork, inputs: Sequence[NDArray[np.int8]]
+) -> dict[str, float]:
+    """How far int8 moves the angle, on these samples of each input."""
+    assert bundle.network is not None
     moves = []
-    for inputs, vectors in zip(run.inputs, run.network.vectors(run.inputs), strict=True):
-        output = network.run(inputs)[-1].ravel().astype(int) - network.output_zero_point
-        int8_deg = (angle_centideg(output.tolist()) or 0) / 100
-        moves.append(abs(int8_deg - angle_between_deg(*vectors.astype(float).reshape(2, 3))))
+    for row, output in zip(zip(*inputs, strict=True), floats.vectors(*inputs), strict=True):
+        int8_deg = (estimate(bundle.network, row, DeviceSettings()).angle_centideg or 0) / 100
+        moves.append(
+            abs(int8_deg - angle_between_deg(*output[:VECTORS].astype(float).reshape(2, 3)))
+        )
     return {"mean": round(float(np.mean(moves)), 3), "largest": round(max(moves), 3)}

@@ -26,15 +26,17 @@ void qrst_averager_begin(qrst_t *q) {
     }
 }
 
-static int32_t distance(const qrst_t *q, int32_t at, const shape_t *shape) {
+/* It gives up once the distance reaches `bound`. */
+OUT_OF_LINE static int32_t distance(const qrst_t *q, int32_t at, const shape_t *shape,
+                                    int32_t bound) {
+    const frame_t *beat = FRAMES(q, at + MATCH_START);
+    const int32_t size = shape->size;
     int32_t sum = 0;
-    const int16_t *from = FRAME(q, at + MATCH_START);
-    for (int j = 0; j < MATCH_SLOPES; j++) {
-        const int16_t *to = FRAME(q, at + MATCH_START + (j + 1) * MATCH_STRIDE);
-        for (int lead = 0; lead < QRST_LEADS; lead++) {
-            sum += abs32(shape->size * (to[lead] - from[lead]) - shape->slopes[j][lead]);
+    for (int j = 0; j < MATCH_SLOPES && sum < bound; j++, beat += MATCH_STRIDE) {
+        FOR_EACH_LEAD (lead) {
+            sum +=
+                abs32(shape->slopes[j][lead] - size * (beat[MATCH_STRIDE][lead] - beat[0][lead]));
         }
-        from = to;
     }
     return sum;
 }
@@ -54,12 +56,14 @@ static int32_t align(const qrst_t *q, int32_t position, const struct qrst_templa
     }
 
     int32_t best = position;
-    int32_t least = INT32_MAX;
+    /* The position itself is usually near the best, so it makes a tight bound for the others. */
+    const int32_t unmoved = distance(q, position, &shape, INT32_MAX);
+    int32_t least = unmoved + 1;
     for (int fine = 0; fine < 2; fine++) {
         const int32_t centre = best;
         const int32_t reach = fine ? 1 : MAX_LAG_SAMPLES;
         for (int32_t at = centre - reach; at <= centre + reach; at += 2) {
-            const int32_t here = distance(q, at, &shape);
+            const int32_t here = at == position ? unmoved : distance(q, at, &shape, least);
             if (here < least) {
                 best = at;
                 least = here;
@@ -69,31 +73,38 @@ static int32_t align(const qrst_t *q, int32_t position, const struct qrst_templa
 
     /* The beat's own size is its distance from a flat line. */
     memset(shape.slopes, 0, sizeof shape.slopes);
-    total += distance(q, best, &shape);
+    total += distance(q, best, &shape, INT32_MAX);
     return least <= (total >> 8) * MATCH_Q8 ? best : -1;
 }
 
-static void add(const qrst_t *q, int32_t position, struct qrst_template *t) {
-    const int32_t start = position - BEAT_LEAD_IN_SAMPLES;
+OUT_OF_LINE static void add(const qrst_t *q, int32_t position, struct qrst_template *t) {
+    const frame_t *beat = FRAMES(q, position - BEAT_LEAD_IN_SAMPLES);
     const int32_t size = t->size;
-    for (int lead = 0; lead < QRST_LEADS; lead++) {
-        const int32_t first = FRAME(q, start)[lead];
-        int32_t residual = 0;
-        for (int point = 0; point < BEAT_POINTS; point++) {
-            const int32_t value = FRAME(q, start + point * BEAT_STEP_SAMPLES)[lead] - first;
-            residual += abs32(size * value - t->sums[point][lead]);
+    int32_t first[QRST_LEADS], residuals[QRST_LEADS];
+    FOR_EACH_LEAD (lead) {
+        first[lead] = beat[0][lead];
+        residuals[lead] = 0;
+    }
+    for (int point = 0; point < BEAT_POINTS; point++, beat += BEAT_STEP_SAMPLES) {
+        FOR_EACH_LEAD (lead) {
+            const int32_t value = beat[0][lead] - first[lead];
+            residuals[lead] += abs32(size * value - t->sums[point][lead]);
             t->sums[point][lead] += value;
         }
-        t->residuals[lead] += size ? residual / size : 0;
+    }
+    FOR_EACH_LEAD (lead) {
+        t->residuals[lead] += size ? residuals[lead] / size : 0;
     }
     t->size++;
 }
 
 /* The fullest template that the beat matches, or -1. It moves *at to the best fit. */
-static int matching_template(const qrst_t *q, int32_t *at) {
+static int matching_template(const qrst_t *q, int32_t height, int32_t *at) {
     int32_t untried[TEMPLATES];
     for (int t = 0; t < TEMPLATES; t++) {
-        untried[t] = q->scratch.templates[t].size;
+        const int32_t other = q->peaks.heights[q->scratch.templates[t].founder];
+        const bool alike = max32(other, height) <= 2 * min32(other, height);
+        untried[t] = alike ? q->scratch.templates[t].size : 0;
     }
     for (;;) {
         int fullest = 0;
@@ -147,10 +158,10 @@ void qrst_gather_beat(qrst_t *q) {
         return;
     }
     q->peaks.member_of[i] = UNMATCHED;
-    if (height < max32(q->recent_height >> 3, MIN_HEIGHT)) {
+    if (height < max32(q->recent_height >> 2, MIN_HEIGHT)) {
         return;
     }
-    int t = matching_template(q, &at);
+    int t = matching_template(q, height, &at);
     if (t < 0) {
         t = found_template(q, i);
     }

@@ -5,47 +5,88 @@
 #include "stages.h"
 
 /* Define QRST_PORTABLE to do without the DSP instructions on a core that has them. */
-#if defined(__ARM_FEATURE_DSP) && defined(__GNUC__) && !defined(__ARM_BIG_ENDIAN) &&               \
-    !defined(__aarch64__) && !defined(QRST_PORTABLE)
+#if defined(__ARM_FEATURE_DSP) && defined(__thumb2__) && defined(__GNUC__) &&                      \
+    !defined(__ARM_BIG_ENDIAN) && !defined(__aarch64__) && !defined(QRST_PORTABLE)
 #define QRST_DSP 1
 #else
 #define QRST_DSP 0
 #endif
 
-/* An output is (bias + sum) * multiplier * 2^(left - 31 - right), plus the zero point. */
+/* A value is (bias + sum) * multiplier * 2^(left - 31 - right). */
 typedef struct {
     int32_t bias;
     int32_t multiplier;
     uint8_t left, right;
-} qrst_channel_t;
+} qrst_scaling_t;
 
-/* A convolution along time. A dense layer is one with a single point. */
+/* What is added to a scaled value, and the range that it is then held to. */
 typedef struct {
-    /* [channels][depth], or on the DSP path as convolve_dsp.c describes. */
+    int32_t zero_point, min, max;
+} qrst_output_t;
+
+/* A convolution along time. A dense layer is one with a single tap. */
+typedef struct {
+    /* [channels][taps][input_channels], or for a depthwise one [channels][taps]. */
     const int8_t *weights;
-    const qrst_channel_t *channel;
-    int32_t channels, points;
-    /* The inputs that make one point, and how much further along the next point's start. */
-    int32_t depth, step;
-    /* In values: the padding ahead of the input, the input, and all that the kernel reads. */
-    int32_t pad_before, input_size, padded_size;
-    int32_t input_zero_point, output_zero_point, output_min, output_max;
+    const qrst_scaling_t *scaling;
+    int32_t channels, input_channels, taps, stride;
+    qrst_output_t output;
 } qrst_convolution_t;
 
+typedef struct {
+    /* For each input, with its negated zero point as the bias; and then for the sum. */
+    qrst_scaling_t scaling[3];
+    qrst_output_t output;
+} qrst_add_t;
+
+typedef struct {
+    int32_t channels, taps, stride;
+    bool average;
+    int32_t min, max;
+} qrst_pool_t;
+
 /* Rounds twice: half up after the multiplication, and half away from zero after that. */
-static inline int8_t requantize(const qrst_convolution_t *layer, const qrst_channel_t *channel,
-                                int32_t sum) {
-    const int64_t product = (int64_t)(sum * (1 << channel->left)) * channel->multiplier;
-    int32_t value = (int32_t)((product + (1 << 30)) >> 31);
-    const int32_t mask = (int32_t)((UINT32_C(1) << channel->right) - 1);
-    value = (value >> channel->right) + ((value & mask) > (mask >> 1) + (value < 0));
-    return (int8_t)clamp32(value + layer->output_zero_point, layer->output_min, layer->output_max);
+static inline int32_t requantize(int32_t sum, const qrst_scaling_t *scaling) {
+    const int32_t shifted = (sum + scaling->bias) * (1 << scaling->left);
+    const int32_t value = (int32_t)(((int64_t)shifted * scaling->multiplier + (1 << 30)) >> 31);
+    const int32_t mask = (int32_t)((UINT32_C(1) << scaling->right) - 1);
+    return (value >> scaling->right) + ((value & mask) > (mask >> 1) + (value < 0));
 }
 
-/* Copy the input to `padded`, less its zero point and with zeros around it. */
-void qrst_pad(const qrst_convolution_t *layer, const int8_t *input, int16_t *padded);
+static inline int8_t to_output(int32_t value, const qrst_output_t *output) {
+    /* Clamped first, as a value far out of range could overflow with its zero point. */
+    const int32_t zero_point = output->zero_point;
+    return (int8_t)(clamp32(value, output->min - zero_point, output->max - zero_point) +
+                    zero_point);
+}
 
-/* Write [points][channels] to `output`. */
-void qrst_convolve(const qrst_convolution_t *layer, const int16_t *padded, int8_t *output);
+/* A convolution's input: `before` zeros, `size` values less their zero point, and `after` zeros. */
+void qrst_widen(const int8_t *input, int32_t size, int32_t zero_point, int32_t before,
+                int32_t after, int16_t *padded);
+
+/* Every output is [points][channels]. */
+void qrst_convolve(const qrst_convolution_t *layer, const int16_t *padded, int32_t points,
+                   int8_t *output);
+void qrst_convolve_depthwise(const qrst_convolution_t *layer, const int16_t *padded, int32_t points,
+                             int8_t *output);
+
+/* The first window starts `start` points into the `input_points` given, so before them if it is
+ * negative. */
+void qrst_pool(const qrst_pool_t *layer, const int8_t *input, int32_t input_points, int32_t start,
+               int32_t points, int8_t *output);
+
+/* `table` holds the outputs for the inputs from -128 up. */
+void qrst_lookup(const int8_t table[256], const int8_t *input, int32_t size, int8_t *output);
+void qrst_add(const qrst_add_t *layer, const int8_t *first, const int8_t *second, int32_t size,
+              int8_t *output);
+
+/* A mean is taken in parts. `sums` is an int32_t for each channel, in memory of no fixed type. */
+void qrst_mean_add(const int8_t *input, int32_t points, int32_t channels, void *sums);
+void qrst_mean_finish(const void *sums, int32_t channels, const qrst_scaling_t *scaling,
+                      int32_t zero_point, int8_t *output);
+
+/* One input of a concatenation: each of its rows goes to the start of a wider row. */
+void qrst_place(const int8_t *input, int32_t rows, int32_t width, int32_t output_width,
+                int8_t *output);
 
 #endif

@@ -37,24 +37,46 @@ typedef enum {
 } qrst_status_t;
 
 typedef enum {
-    QRST_STAGE_FILTERED = 0, /* int16_t, a frame at a time */
+    QRST_STAGE_FILTERED = 0, /* int16_t, a few frames at a time */
     QRST_STAGE_BEATS = 1,    /* int16_t */
     QRST_STAGE_AVERAGE = 2,  /* int16_t [QRST_BEAT_POINTS][QRST_LEADS] */
-    QRST_STAGE_INPUT = 3,    /* int8_t  [QRST_BEAT_POINTS][QRST_LEADS] */
-    QRST_STAGE_OUTPUT = 4,   /* int8_t  [6] */
-    QRST_STAGE_LAYER = 16    /* int8_t; hidden layer n is QRST_STAGE_LAYER + n */
+    QRST_STAGE_INPUT = 3,    /* int8_t, the beat; its digest takes in the context too */
+    QRST_STAGE_OUTPUT = 4,   /* int8_t */
+    QRST_STAGE_CONTEXT = 5,  /* int8_t, the second input of a model that has one */
+    QRST_STAGE_LAYER = 16    /* int8_t, maybe in parts; layer n is QRST_STAGE_LAYER + n */
 } qrst_stage_t;
 #define QRST_DIGESTS 5
 
 #define QRST_NO_ANGLE (-1)
+
+/* The angle is over the limit in the settings. */
+#define QRST_FLAG_WIDE 1
+/* The arm electrodes seem to be swapped, so the angle is not to be trusted. */
+#define QRST_FLAG_ARMS_SWAPPED 2
+
+typedef enum { QRST_SEX_UNKNOWN = 0, QRST_SEX_MALE = 1, QRST_SEX_FEMALE = 2 } qrst_sex_t;
+#define QRST_AGE_UNKNOWN 255
+/* A default, and no clinical threshold. */
+#define QRST_WIDE_LIMIT_CENTIDEG 12000
+
+/* Only a model that was trained with sex and age uses them. */
+typedef struct {
+    uint8_t sex;
+    uint8_t age_years;
+    uint16_t wide_limit_centideg;
+} qrst_settings_t;
 
 typedef struct {
     /* A qrst_status_t. Anything but QRST_OK is a refusal. */
     uint8_t status;
     uint8_t beat_count;
     uint8_t averaged_beats;
+    /* QRST_FLAG_ bits. */
+    uint8_t flags;
     /* Hundredths of a degree; QRST_NO_ANGLE for a refusal, or for a model with no network. */
     int16_t angle_centideg;
+    /* The interval around it; QRST_NO_ANGLE with no angle, or for a model with no interval. */
+    int16_t low_centideg, high_centideg;
     /* Tenths of a beat a minute; 0 with fewer than two beats. */
     uint16_t heart_rate_decibpm;
     /* The noise left in the worst lead of the averaged beat, against that lead's amplitude. */
@@ -66,6 +88,8 @@ typedef struct {
     int16_t beats[QRST_MAX_BEATS];
     /* By qrst_stage_t: FNV-1a, taking each value as one 32-bit word. 0 for a stage not reached. */
     uint32_t digests[QRST_DIGESTS];
+    /* As they were when the window ended. */
+    qrst_settings_t settings;
 } qrst_result_t;
 
 /* Called with the data of each stage as it is computed. The data lasts only for the call. */
@@ -73,22 +97,26 @@ typedef void (*qrst_trace_fn)(void *user, int stage, const void *data, size_t by
 
 /* The state of one stream. Allocate it anywhere; its members are private and may change. */
 typedef struct {
-    int32_t sample;
+    /* Frames wait here, after the 9 before them, and go through the stages 20 at a time. */
+    int32_t waiting;
+    int32_t counts[9 + 20][QRST_LEADS];
+    /* The first sample of that block, and the sample in the first row of `filtered`. */
+    int32_t sample, first_kept;
+    qrst_settings_t settings;
     uint32_t filtered_digest;
     qrst_trace_fn trace;
     void *trace_user;
     struct qrst_filters {
-        int32_t shift, next_shift_at, missing, saturated;
+        int32_t shift, missing, saturated;
         struct qrst_lead_filter {
-            int32_t baseline;
-            int32_t counts[16];
+            int32_t slope, smooth, baseline;
         } leads[QRST_LEADS];
     } filters;
     struct qrst_detector {
-        int32_t envelope, moment, oldest, top, top_height, top_moment;
-        int32_t floor_sum, lowest, part_steps, flat;
+        int32_t envelope, moment, top, top_height, top_moment;
+        int32_t floor_sum, lowest, flat;
         int32_t quiet_samples[QRST_LEADS];
-        int32_t activity[12];
+        int32_t activity[12 + 10];
         int32_t highest[5];
     } detector;
     struct qrst_peaks {
@@ -100,7 +128,7 @@ typedef struct {
     } peaks;
     int32_t next_peak, recent_height;
     int32_t carry[QRST_CARRY_WORDS];
-    int16_t filtered[QRST_RING_SAMPLES][QRST_LEADS];
+    int16_t filtered[QRST_KEPT_FRAMES][QRST_LEADS];
     int16_t average[QRST_BEAT_POINTS][QRST_LEADS];
     /* The templates are done with by the time that the network runs. */
     union {
@@ -119,6 +147,10 @@ void qrst_init(qrst_t *q);
 /* Take one frame, in the order of QRST_LEAD_NAMES. Returns true, having filled *result, if the
  * frame ends a window. That call runs the network, so make it outside interrupt handlers. */
 bool qrst_push(qrst_t *q, const int32_t counts[QRST_LEADS], qrst_result_t *result);
+
+/* Change the settings, which count as each window ends. qrst_init and qrst_resume set an unknown
+ * sex and age, and QRST_WIDE_LIMIT_CENTIDEG. */
+void qrst_configure(qrst_t *q, const qrst_settings_t *settings);
 
 /* The words that the current window began with: with them and the window's counts, a host
  * computes the same bits. */

@@ -11,13 +11,13 @@ int32_t qrst_heart_rate_decibpm(const qrst_result_t *result) {
 }
 
 int32_t qrst_lead_quality(const qrst_t *q, const struct qrst_template *dominant,
-                          int32_t *noise_permille) {
+                          int32_t *noise_permille, int32_t *noise_q4) {
     int32_t root_q4 = 16;
     while ((root_q4 + 1) * (root_q4 + 1) <= dominant->size << 8) {
         root_q4++;
     }
     int32_t smallest = INT32_MAX;
-    *noise_permille = 0;
+    *noise_permille = *noise_q4 = 0;
     for (int lead = 0; lead < QRST_LEADS; lead++) {
         int32_t low = INT16_MAX;
         int32_t high = INT16_MIN;
@@ -29,6 +29,7 @@ int32_t qrst_lead_quality(const qrst_t *q, const struct qrst_template *dominant,
         const int32_t noise = 16000 * distance / (root_q4 * max32(high - low, 1));
         smallest = min32(smallest, high - low);
         *noise_permille = max32(*noise_permille, min32(noise, 1000));
+        *noise_q4 = max32(*noise_q4, (distance << 8) / root_q4);
     }
     return smallest;
 }

@@ -10,6 +10,7 @@
 #include <string.h>
 #else
 void *memcpy(void *to, const void *from, size_t bytes);
+void *memmove(void *to, const void *from, size_t bytes);
 void *memset(void *to, int value, size_t bytes);
 #endif
 
@@ -24,8 +25,34 @@ enum { CARRY_COUNTS = 0, CARRY_BASELINE = 7, CARRY_FILTERED = 8, CARRY_LEAD_WORD
 /* A peak's template, where it has none. */
 enum { OUTSIDE = -2, UNMATCHED = -1 };
 
-/* The filtered frame at a sample of this window, or just before it. */
-#define FRAME(q, sample) ((q)->filtered[(uint32_t)(sample) % QRST_RING_SAMPLES])
+/* A block is filtered a lead at a time, so that a filter's state stays in registers. */
+#define BLOCK_SAMPLES 20
+#define COUNTS_BEFORE 9
+
+typedef int16_t frame_t[QRST_LEADS];
+
+/* The filtered frames from a sample on: one of this block, or up to HISTORY_SAMPLES before it. */
+#define FRAMES(q, at) (&(q)->filtered[(at) - (q)->first_kept])
+#define HISTORY_SAMPLES ((BEAT_POINTS - 1) * BEAT_STEP_SAMPLES + 2 * (MAX_LAG_SAMPLES + 1))
+
+/* For a short loop whose count is known. */
+#if defined(__clang__)
+#define UNROLLED _Pragma("clang loop unroll(full)")
+#elif defined(__GNUC__) && __GNUC__ >= 8
+#define UNROLLED _Pragma("GCC unroll 32")
+#else
+#define UNROLLED
+#endif
+#define FOR_EACH_LEAD(lead) UNROLLED for (int lead = 0; lead < QRST_LEADS; lead++)
+
+/* Keeps a hot loop's registers to itself, and a stage visible to a profiler. */
+#ifdef __GNUC__
+#define OUT_OF_LINE __attribute__((noinline))
+#define RARELY(condition) __builtin_expect(!!(condition), 0)
+#else
+#define OUT_OF_LINE
+#define RARELY(condition) (condition)
+#endif
 
 #define DIGEST_START UINT32_C(2166136261)
 
@@ -55,12 +82,16 @@ static inline void trace_stage(const qrst_t *q, int stage, const void *data, siz
     }
 }
 
+/* Trace a stage whose values are 1 or 2 bytes wide, and add them to a digest. */
+uint32_t qrst_record(const qrst_t *q, int stage, uint32_t digest, const void *values, size_t count,
+                     size_t width);
+
 void qrst_filters_begin(qrst_t *q);
-void qrst_filter_frame(qrst_t *q, const int32_t counts[QRST_LEADS]);
+void qrst_filter_block(qrst_t *q);
 void qrst_filters_end(qrst_t *q);
 
 void qrst_detector_begin(qrst_t *q);
-void qrst_detect(qrst_t *q);
+void qrst_detect_block(qrst_t *q);
 void qrst_detector_end(qrst_t *q, int32_t *level, int32_t *floor);
 
 int32_t qrst_median_interval(const struct qrst_peaks *peaks);
@@ -80,16 +111,17 @@ static inline int32_t beat_due_at(int32_t position) {
 
 int32_t qrst_heart_rate_decibpm(const qrst_result_t *result);
 int32_t qrst_lead_quality(const qrst_t *q, const struct qrst_template *dominant,
-                          int32_t *noise_permille);
+                          int32_t *noise_permille, int32_t *noise_q4);
 qrst_status_t qrst_signal_status(const qrst_t *q, int32_t beats, int32_t level, int32_t floor);
 qrst_status_t qrst_template_status(int32_t members, int32_t inside, int32_t level, int32_t floor);
 qrst_status_t qrst_average_status(int32_t amplitude, const qrst_result_t *result, int32_t median);
 
-void qrst_network_input(const qrst_t *q, int8_t *input);
+void qrst_network_input(const qrst_t *q, int32_t noise_q4, int8_t *input);
+qrst_status_t qrst_estimate(qrst_t *q, int32_t noise_q4, qrst_result_t *result);
 int32_t qrst_angle_centideg(const int16_t qrs[3], const int16_t t[3]);
 
-/* The engine. It takes its input from the start of the arena, which it may then overwrite. It
- * returns the six outputs, or NULL if it could not run. */
+/* The engine. It takes its inputs from the start of the arena, which it may then overwrite. It
+ * returns the output, or NULL if it could not run. */
 const int8_t *qrst_network_run(qrst_t *q);
 
 #endif

@@ -43,6 +43,11 @@ void harness_start(const int32_t *carry) {
     }
 }
 
+void harness_configure(const int32_t *words) {
+    const qrst_settings_t settings = {(uint8_t)words[0], (uint8_t)words[1], (uint16_t)words[2]};
+    qrst_configure(&state, &settings);
+}
+
 /* Out of line, so that its buffer is not counted in the stack of qrst_push. */
 __attribute__((noinline)) static void harness_carry(writer_t *writer) {
     int32_t carry[QRST_CARRY_WORDS];
@@ -65,6 +70,9 @@ uint32_t harness_window(const int32_t *counts, uint8_t *out, int tracing) {
     harness_word(&writer, result.heart_rate_decibpm);
     harness_word(&writer, result.averaged_beats);
     harness_word(&writer, result.noise_permille);
+    harness_word(&writer, (uint32_t)result.low_centideg);
+    harness_word(&writer, (uint32_t)result.high_centideg);
+    harness_word(&writer, result.flags);
     for (int i = 0; i < 6; i++) {
         harness_word(&writer, (uint32_t)(i < 3 ? result.qrs_vector[i] : result.t_vector[i - 3]));
     }

@@ -7,6 +7,9 @@
 /* Start from a carry, or cold if it is NULL. */
 void harness_start(const int32_t *carry);
 
+/* The settings, as three words. */
+void harness_configure(const int32_t *words);
+
 /* Push one window, and write records to `out` as boards/trace.py reads them; with `tracing`, those
  * of every stage. Returns the bytes written. */
 uint32_t harness_window(const int32_t *counts, uint8_t *out, int tracing);

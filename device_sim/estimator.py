@@ -1,0 +1,123 @@
+"""An averaged beat to the angle, its interval and its flags, by way of the network.
+
+docs/models.md gives the inputs and the output that a network must have.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .angle import angle_centideg
+from .constants import Constants
+from .layers import Values
+from .network import Network, Port
+from .network_input import (
+    INPUT_SCALE,
+    SIGNAL_CONTEXT,
+    WEARER_CONTEXT,
+    network_input,
+    signal_context,
+    wearer_context,
+)
+from .preprocess import Preprocessed
+from .settings import DeviceSettings
+from .tflite_graph import UnsupportedModelError
+
+#: The output holds the two vectors; then the interval's reach down and up; then the swap's sign.
+VECTORS, WITH_INTERVAL, WITH_SWAP = 6, 8, 9
+#: The bits of `qrst_result_t.flags`.
+FLAG_WIDE, FLAG_ARMS_SWAPPED = 1, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    inputs: tuple[Values, ...]
+    layers: tuple[Values, ...]
+    vectors: tuple[int, ...]
+    #: None if a vector has no length.
+    angle_centideg: int | None
+    interval_centideg: tuple[int, int] | None = None
+    flags: int = 0
+
+
+def check_ports(inputs: Sequence[Port], outputs: Sequence[Port], k: Constants, leads: int) -> None:
+    beat, *context = inputs
+    points = beat.size // leads
+    if points < k.beat_points or [n for n in beat.shape if n > 1] != [
+        n for n in (points, leads) if n > 1
+    ]:
+        raise UnsupportedModelError(
+            f"the model's first input is {beat.shape}, where the averaged beat is "
+            f"(1, {k.beat_points}, {leads})"
+        )
+    sizes = (WEARER_CONTEXT, SIGNAL_CONTEXT, SIGNAL_CONTEXT + WEARER_CONTEXT)
+    if len(context) > 1 or any(port.size not in sizes for port in context):
+        raise UnsupportedModelError(
+            "after the beat, a model takes at most one input, of 2, 4 or 6 values"
+        )
+    if len(outputs) != 1 or outputs[0].size not in (VECTORS, WITH_INTERVAL, WITH_SWAP):
+        raise UnsupportedModelError(
+            f"the model gives {[port.shape for port in outputs]}. It must give one output: the 6 "
+            "values of two vectors, or 8 or 9 with an interval and a swap flag"
+        )
+    if any(not 2**-14 < port.scale < 1 for port in inputs):
+        raise UnsupportedModelError("the model's inputs are not scaled for values from -1 to 1")
+
+
+def input_gain_q16(port: Port) -> int:
+    """From the pipeline's 128ths to an input's own steps."""
+    return round(65536 * INPUT_SCALE / port.scale)
+
+
+def interval_gain_q8(network: Network) -> int:
+    """Hundredths of a degree for a step of the output, which is in radians."""
+    return min(round(math.degrees(network.output.scale) * 100 * 256), 18000 * 256)
+
+
+def to_port(values: Values, port: Port) -> Values:
+    """The pipeline's values in an input's own scale, rounded half up and filled up with zeros."""
+    gain_q16 = input_gain_q16(port)
+    if (gain_q16, port.zero_point, port.size) == (65536, 0, values.size):
+        return values
+    padded = np.zeros(port.size, np.int64)
+    padded[: values.size] = values.ravel()
+    scaled = ((padded * gain_q16 + 32768) >> 16) + port.zero_point
+    return scaled.clip(-128, 127).astype(np.int8).reshape(-1, *values.shape[1:])
+
+
+def pipeline_inputs(
+    window: Preprocessed, k: Constants, context_size: int, settings: DeviceSettings
+) -> tuple[Values, ...]:
+    """The beat, and a context of this size unless that is 0, in 128ths."""
+    assert window.average is not None
+    parts = []
+    if context_size >= SIGNAL_CONTEXT:
+        parts.append(
+            signal_context(window.average, window.noise_q4, window.median_interval_samples, k)
+        )
+    if context_size % SIGNAL_CONTEXT:
+        parts.append(wearer_context(settings.sex, settings.age_years))
+    beat = network_input(window.average, k)
+    return (beat, parts[0] if len(parts) == 1 else np.concatenate(parts)) if parts else (beat,)
+
+
+def estimate(network: Network, inputs: tuple[Values, ...], settings: DeviceSettings) -> Estimate:
+    """`inputs` are those of `pipeline_inputs`."""
+    inputs = tuple(map(to_port, inputs, network.inputs))
+    layers = network.run(*inputs)
+    output = [value - network.output.zero_point for value in layers[-1].ravel().tolist()]
+    vectors = tuple(output[:VECTORS])
+    angle = angle_centideg(vectors)
+    if angle is None:
+        return Estimate(inputs, layers, vectors, None)
+    interval = None
+    if len(output) >= WITH_INTERVAL:
+        gain_q8 = interval_gain_q8(network)
+        down, up = ((max(reach, 0) * gain_q8 + 128) >> 8 for reach in output[VECTORS:WITH_INTERVAL])
+        interval = max(angle - down, 0), min(angle + up, 18000)
+    flags = FLAG_WIDE if angle > settings.words()[2] else 0
+    if len(output) == WITH_SWAP and output[-1] > 0:
+        flags |= FLAG_ARMS_SWAPPED
+    return Estimate(inputs, layers, vectors, angle, interval, flags)
