@@ -73,7 +73,7 @@ def fit(
     if any(record.startswith("ptbxl/") for record in (e.identity.record for e in examples)):
         credits = (PTBXL_CREDIT, *credits)
     inputs = plain_inputs(generator.permutation(beats.averages[beats.original])[:_RANGE_INPUTS], k)
-    return Run(leads, k, network, inputs, training, tuple(credits))
+    return Run(leads, k, network, (inputs,), training, tuple(credits))
 
 
 def _need(windows: int, judge: str) -> None:

@@ -15,6 +15,16 @@ from ..device_sim.network_input import INPUT_SCALE
 
 Floats = NDArray[np.float32]
 
+# Every layer's output is held for a whole batch.
+_BATCH = 64
+
+
+def real_input(inputs: NDArray[np.int8], length: int) -> Floats:
+    """The real values of a batch of inputs, each padded with zeros to `length`."""
+    values = np.zeros((len(inputs), length, *inputs.shape[2:]), np.float32)
+    values[:, : inputs.shape[1]] = inputs * np.float32(INPUT_SCALE)
+    return values
+
 
 @dataclass(frozen=True, eq=False)
 class FloatLayer:
@@ -29,12 +39,28 @@ class FloatLayer:
 
 @dataclass(frozen=True, eq=False)
 class FloatNetwork:
+    """The input layers come first, in the order of the inputs, and the output layer is the last."""
+
     layers: tuple[FloatLayer, ...]
 
-    def vectors(self, inputs: NDArray[np.int8]) -> Floats:
-        """(n, 6) for the device's int8 inputs, (n, points, leads)."""
-        values = {self.layers[0].name: inputs.astype(np.float32) * INPUT_SCALE}
-        for layer in self.layers[1:]:
+    @property
+    def input_layers(self) -> tuple[FloatLayer, ...]:
+        return tuple(layer for layer in self.layers if layer.kind == "InputLayer")
+
+    def vectors(self, *inputs: NDArray[np.int8]) -> Floats:
+        """All the outputs, (n, values), for the device's int8 inputs.
+
+        Those are the beats, (n, points, leads), which are padded with zeros if the network takes
+        more points, and then any context, (n, values).
+        """
+        starts = range(0, len(inputs[0]), _BATCH)
+        return np.concatenate([self._run([x[at : at + _BATCH] for x in inputs]) for at in starts])
+
+    def _run(self, inputs: Sequence[NDArray[np.int8]]) -> Floats:
+        values = {}
+        for layer, given in zip(self.input_layers, inputs, strict=True):
+            values[layer.name] = real_input(given, layer.config["batch_shape"][1])
+        for layer in self.layers[len(inputs) :]:
             values[layer.name] = KINDS[layer.kind].run(
                 layer, *(values[name] for name in layer.inputs)
             )
@@ -72,10 +98,15 @@ def _relu(values: Floats, top: float | None = None) -> Floats:
     return np.clip(values, 0, top)
 
 
+def _leaky(values: Floats, slope: float) -> Floats:
+    return np.where(values > 0, values, values * np.float32(slope))
+
+
 ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
     "linear": lambda values: values,
     "relu": _relu,
     "relu6": lambda values: _relu(values, 6),
+    "leaky_relu": lambda values: _leaky(values, 0.2),
 }
 
 
@@ -85,24 +116,44 @@ def _finish(layer: FloatLayer, values: Floats) -> Floats:
     return ACTIVATIONS[layer.config["activation"]](values)
 
 
-def _convolve(layer: FloatLayer, values: Floats) -> Floats:
-    (taps,), (stride,) = layer.config["kernel_size"], layer.config["strides"]
+def _patches(layer: FloatLayer, values: Floats, size_key: str, fill: float = 0) -> Floats:
+    """(n, positions, channels, taps): what the layer sees at each of its positions."""
+    (taps,), (stride,) = layer.config[size_key], layer.config["strides"]
     missing = max((values.shape[1] - 1) // stride * stride + taps - values.shape[1], 0)
     padding = {
         "same": (missing // 2, missing - missing // 2),
         "causal": (taps - 1, 0),
         "valid": (0, 0),
-    }
-    values = np.pad(values, ((0, 0), padding[layer.config["padding"]], (0, 0)))
-    patches = sliding_window_view(values, taps, axis=1)[:, ::stride]
+    }[layer.config["padding"]]
+    values = np.pad(values, ((0, 0), padding, (0, 0)), constant_values=fill)
+    return sliding_window_view(values, taps, axis=1)[:, ::stride]
+
+
+def _convolve(layer: FloatLayer, values: Floats) -> Floats:
+    patches = _patches(layer, values, "kernel_size")
     return _finish(layer, np.tensordot(patches, layer.weights[0], axes=((3, 2), (0, 1))))
 
 
-def _normalise(layer: FloatLayer, values: Floats) -> Floats:
-    *learnt, mean, variance = layer.weights
-    values = (values - mean) / np.sqrt(variance + layer.config["epsilon"])
+def _convolve_each(layer: FloatLayer, values: Floats) -> Floats:
+    sums = np.einsum("npct,tcm->npcm", _patches(layer, values, "kernel_size"), layer.weights[0])
+    return _finish(layer, sums.reshape(*sums.shape[:2], -1))
+
+
+def _scale_and_shift(layer: FloatLayer, values: Floats, learnt: Sequence[Floats]) -> Floats:
     values = values * learnt[0] if layer.config["scale"] else values
     return values + learnt[-1] if layer.config["center"] else values
+
+
+def _normalise_batch(layer: FloatLayer, values: Floats) -> Floats:
+    *learnt, mean, variance = layer.weights
+    values = (values - mean) / np.sqrt(variance + layer.config["epsilon"])
+    return _scale_and_shift(layer, values, learnt)
+
+
+def _normalise_layer(layer: FloatLayer, values: Floats) -> Floats:
+    values = values - values.mean(axis=-1, keepdims=True)
+    values /= np.sqrt(values.var(axis=-1, keepdims=True) + layer.config["epsilon"])
+    return _scale_and_shift(layer, values, layer.weights)
 
 
 @dataclass(frozen=True)
@@ -113,16 +164,38 @@ class Kind:
     run: Callable[..., Floats]
 
 
+_CONVOLUTION = ("kernel_size", "strides", "padding", "use_bias", "activation")
+_NORMALISATION = ("epsilon", "center", "scale")
+_POOLING = ("pool_size", "strides", "padding")
+
 KINDS = {
     "InputLayer": Kind(("batch_shape",), lambda layer, x: x),
-    "Conv1D": Kind(
-        ("filters", "kernel_size", "strides", "padding", "use_bias", "activation"), _convolve
-    ),
+    "Conv1D": Kind(("filters", *_CONVOLUTION), _convolve),
+    "DepthwiseConv1D": Kind(("depth_multiplier", *_CONVOLUTION), _convolve_each),
     "Dense": Kind(
         ("units", "use_bias", "activation"), lambda layer, x: _finish(layer, x @ layer.weights[0])
     ),
-    "BatchNormalization": Kind(("epsilon", "center", "scale"), _normalise),
+    "BatchNormalization": Kind(_NORMALISATION, _normalise_batch),
+    "LayerNormalization": Kind(_NORMALISATION, _normalise_layer),
+    "Activation": Kind(("activation",), lambda layer, x: ACTIVATIONS[layer.config["activation"]](x)),
     "ReLU": Kind(("max_value",), lambda layer, x: _relu(x, layer.config["max_value"])),
+    "LeakyReLU": Kind(
+        ("negative_slope",), lambda layer, x: _leaky(x, layer.config["negative_slope"])
+    ),
+    "Add": Kind((), lambda layer, *xs: np.sum(xs, axis=0)),
+    "Concatenate": Kind(("axis",), lambda layer, *xs: np.concatenate(xs, layer.config["axis"])),
+    "MaxPooling1D": Kind(
+        _POOLING, lambda layer, x: _patches(layer, x, "pool_size", -np.inf).max(axis=3)
+    ),
+    "AveragePooling1D": Kind(
+        _POOLING, lambda layer, x: np.nanmean(_patches(layer, x, "pool_size", np.nan), axis=3)
+    ),
+    "GlobalAveragePooling1D": Kind(
+        ("keepdims",), lambda layer, x: x.mean(axis=1, keepdims=layer.config["keepdims"])
+    ),
     "Flatten": Kind((), lambda layer, x: x.reshape(len(x), -1)),
+    "Reshape": Kind(
+        ("target_shape",), lambda layer, x: x.reshape(len(x), *layer.config["target_shape"])
+    ),
     "Dropout": Kind(("rate",), lambda layer, x: x),
 }

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -33,24 +33,29 @@ class Run:
     leads: tuple[str, ...]
     constants: Constants
     network: FloatNetwork
-    #: Inputs from training, (n, points, leads), which set the ranges of the int8 tensors.
-    inputs: NDArray[np.int8]
+    #: Samples from training, which set the ranges of the int8 tensors: an array for each input of
+    #: the network, and of its shape. Beats are (n, points, leads), with any padding.
+    inputs: tuple[NDArray[np.int8], ...]
     #: As in Bundle.
     training: Mapping[str, Any]
     credits: tuple[str, ...]
+    front_end: str = ""
+    scores: Mapping[str, Any] = field(default_factory=dict)
 
 
 def save_run(run: Run, folder: str | os.PathLike[str]) -> None:
     fields = {
         "leads": run.leads,
         "pipeline": {"version": PIPELINE_VERSION, "constants": run.constants._asdict()},
+        "front_end": run.front_end,
         "credits": run.credits,
+        "scores": dict(run.scores),
         "training": dict(run.training),
     }
     members = {
         "manifest.json": manifest_bytes("run", RUN_VERSION, fields),
         "weights.npz": run.network.to_bytes(),
-        "inputs.npy": array_bytes(run.inputs),
+        **{f"input_{n}.npy": array_bytes(values) for n, values in enumerate(run.inputs)},
     }
     write_archive(Path(folder, RUN_FILE), members)
 
@@ -62,11 +67,15 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     with opened(path, "run") as archive:
         manifest = parse_manifest(read_member(archive, "manifest.json"), path, "run", RUN_VERSION)
         check_version(manifest["pipeline"]["version"], PIPELINE_VERSION, path, "pipeline")
+        network = FloatNetwork.from_bytes(read_member(archive, "weights.npz"))
+        count = len(network.input_layers)
         return Run(
             leads=tuple(manifest["leads"]),
             constants=checked_constants(manifest["pipeline"]["constants"]),
-            network=FloatNetwork.from_bytes(read_member(archive, "weights.npz")),
-            inputs=read_array(archive, "inputs"),
+            network=network,
+            inputs=tuple(read_array(archive, f"input_{n}") for n in range(count)),
             training=dict(manifest["training"]),
             credits=tuple(manifest["credits"]),
+            front_end=str(manifest["front_end"]),
+            scores=dict(manifest["scores"]),
         )
