@@ -1,0 +1,1 @@
+"""Deriving missing leads, choosing electrodes, and sizing a study of lead transformations."""
