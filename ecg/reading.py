@@ -8,8 +8,12 @@ from pathlib import Path
 
 from .errors import FileError, UnavailableError
 from .formats import dicom_waveform, wfdb_record
+from .formats.channels import Contents, assemble, unreadable
 from .ptbxl import one_path_per_record
 from .recording import Recording
+from .recording_stream import RecordingStream
+
+AnyRecording = Recording | RecordingStream | str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,7 @@ class Format:
     # The file to read if the path names a recording of this format, or else None. It looks at
     # little more than the first bytes, since it sees every file of a folder.
     locate: Callable[[Path], Path | None]
-    read: Callable[[Path], Recording]
+    read: Callable[[Path], Contents]
     # Files that belong to a recording, and must not be listed beside it.
     parts: Callable[[Path], Iterable[Path]] = lambda path: ()
     # Whether a file of this format that turns up in a folder is meant as a recording at all.
@@ -37,13 +41,23 @@ _KNOWN = ", ".join(kind.name for kind in FORMATS)
 
 def read_recording(path: str | os.PathLike[str]) -> Recording:
     """The recording in a file. A WFDB record may be named by any of its files, or by no suffix."""
+    try:
+        return open_recording(path).read()
+    except MemoryError:
+        raise FileError(path, "is too long to fit in memory. Cut it into parts.") from None
+
+
+def open_recording(path: AnyRecording) -> RecordingStream:
+    """As `read_recording`, but the samples stay in the file until their pieces are asked for."""
+    if isinstance(path, RecordingStream):
+        return path
+    if isinstance(path, Recording):
+        return RecordingStream.of(path)
     kind, file = identify(path)
     try:
-        return kind.read(file)
+        return assemble(file, kind.read(file))
     except OSError as error:
-        raise _unreadable(file, error) from error
-    except MemoryError:
-        raise FileError(file, "is too long to fit in memory. Cut it into parts.") from None
+        raise unreadable(file, error) from error
 
 
 def identify(path: str | os.PathLike[str]) -> tuple[Format, Path]:
@@ -59,7 +73,7 @@ def identify(path: str | os.PathLike[str]) -> tuple[Format, Path]:
         if path.is_file() and path.stat().st_size == 0:
             raise FileError(path, "is empty.")
     except OSError as error:
-        raise _unreadable(path, error) from error
+        raise unreadable(path, error) from error
     if path.suffix.lower() in (".dat", ".mat", ".xyz"):
         raise FileError(path, f"has no WFDB header. Put {path.stem}.hea beside it.")
     raise FileError(path, f"is not a recording in a known format ({_KNOWN}).")
@@ -98,10 +112,6 @@ def _claim(path: Path) -> tuple[Format, Path] | None:
     return None
 
 
-def _unreadable(path: Path, error: OSError) -> FileError:
-    return FileError(error.filename or path, f"cannot be read ({error.strerror or error}).")
-
-
 def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
     # Links are followed, as data sets are often linked into place, but only once.
     if (real := folder.resolve()) in visited:
@@ -112,7 +122,7 @@ def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
             # Hidden names include the ._ twins that macOS leaves in archives and on drives.
             entries = sorted((e for e in scan if not e.name.startswith(".")), key=lambda e: e.name)
     except OSError as error:
-        raise _unreadable(folder, error) from error
+        raise unreadable(folder, error) from error
     files = [folder / e.name for e in entries if os.path.isfile(e)]  # noqa: PTH113
     yield from _recordings_among(files)
     for entry in entries:

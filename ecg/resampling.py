@@ -1,11 +1,14 @@
 """A change of sampling rate that keeps time, offsets and gaps where they were."""
 
 import math
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .pieces import PIECE_SAMPLES, Piece, with_margins
 
 _ZERO_CROSSINGS = 10  # of the sinc, on each side
 _KAISER_BETA = 7.0
@@ -14,13 +17,28 @@ _MAX_DENOMINATOR = 50_000  # bounds the filter's length for a rate such as 499.9
 
 def resample(signals: NDArray[np.float64], from_hz: float, to_hz: float) -> NDArray[np.float64]:
     """`signals` (samples, leads) at `to_hz`. The first sample keeps its time, and NaN stays NaN."""
-    from scipy.signal import resample_poly
+    return np.concatenate([signals[:0], *resample_pieces([signals], from_hz, to_hz)])
 
+
+def resample_pieces(pieces: Iterable[Piece], from_hz: float, to_hz: float) -> Iterator[Piece]:
+    """As `resample`, in bounded memory. How the input is cut changes no bit."""
     ratio = Fraction(to_hz / from_hz).limit_denominator(_MAX_DENOMINATOR)
     if ratio == 1:
-        return signals.copy()
+        yield from pieces
+        return
     up, down = ratio.numerator, ratio.denominator
-    count = min(-(-len(signals) * up // down), math.ceil(len(signals) * to_hz / from_hz - 1e-6))
+    # Blocks start on whole periods of `down` samples, where an old and a new sample coincide.
+    margin = down * math.ceil(4 * _ZERO_CROSSINGS / min(up, down))
+    size = max(down * (PIECE_SAMPLES // max(up, down)), 4 * margin)
+    for block, start, stop in with_margins(pieces, size, margin, margin):
+        result = _resample_block(block, up, down, to_hz / from_hz)
+        yield result[start * up // down : stop and stop * up // down]
+
+
+def _resample_block(signals: Piece, up: int, down: int, exact_ratio: float) -> Piece:
+    from scipy.signal import resample_poly
+
+    count = min(-(-len(signals) * up // down), math.ceil(len(signals) * exact_ratio - 1e-6))
     result = np.full((count, signals.shape[1]), np.nan)
     for column, signal in enumerate(signals.T):
         missing = ~np.isfinite(signal)

@@ -1,45 +1,48 @@
 """From the channels that a file holds to a recording: what every reader has in common."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, repeat
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import FileError
 from ..leads import FRANK_LEADS, STANDARD_LEADS, canonical_lead
+from ..limits import BLOCK_SAMPLES, MAX_RATE_HZ, MIN_RATE_HZ, check_channels, check_length
+from ..pieces import Piece, recut
 from ..recording import Recording
-from ..resampling import resample
+from ..recording_stream import RecordingStream
+from ..resampling import resample_pieces
+from ..units import millivolts_per
 
-MIN_RATE_HZ = 1.0
-MAX_RATE_HZ = 1e6
-
-# The keys are case-folded, which turns the micro sign into a Greek mu.
-_MILLIVOLTS = {
-    **dict.fromkeys(("v", "volt", "volts"), 1e3),
-    **dict.fromkeys(("mv", "millivolt", "millivolts"), 1.0),
-    **dict.fromkeys(("uv", "μv", "microvolt", "microvolts"), 1e-3),
-    **dict.fromkeys(("nv", "nanovolt", "nanovolts"), 1e-6),
-}
 # Monitors often store these without units, and WFDB then takes them for millivolts.
 _OTHER_QUANTITIES = re.compile(r"(pleth|ppg|resp|abp|art|bp|pap|cvp|icp|co2|spo2|sao2)\b", re.I)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Channel:
-    """One signal in its file's own terms: `samples` are in `units`, with NaN where missing."""
+    """One signal in its file's own terms. `high_pass_hz` is the filter that the file declares."""
 
     name: str
     units: str
     rate_hz: float
-    samples: NDArray[np.float64]
+    samples: int
+    high_pass_hz: float = 0.0
 
 
-def millivolts_per(units: str) -> float | None:
-    """The size of a unit in millivolts, or None if it is no voltage."""
-    return _MILLIVOLTS.get(units.strip().casefold())
+@dataclass(frozen=True)
+class Contents:
+    """What a reader found in a file.
+
+    `read` is given the positions of channels that share a rate. It yields them side by side from
+    the start, a block at a time, in their own units and with NaN for a missing sample.
+    """
+
+    channels: Sequence[Channel]
+    read: Callable[[Sequence[int]], Iterable[Piece]]
+    notes: Sequence[str] = ()
 
 
 def is_lead(name: str, units: str) -> bool:
@@ -47,49 +50,106 @@ def is_lead(name: str, units: str) -> bool:
     return millivolts_per(units) is not None and not _OTHER_QUANTITIES.match(name)
 
 
-def assemble(path: Path, channels: Sequence[Channel], notes: Iterable[str] = ()) -> Recording:
-    """The voltage channels, under canonical names, in millivolts, at the fastest one's rate."""
-    notes = list(notes)
-    kept = [channel for channel in channels if is_lead(channel.name, channel.units)]
-    if not kept:
-        found = ", ".join(f"{c.name} in {c.units or 'no units'}" for c in channels) or "no channel"
-        raise FileError(path, f"holds no ECG lead in V, mV or µV (found {found}).")
-    for channel in channels:
-        if channel not in kept:
-            if canonical_lead(channel.name) in (*STANDARD_LEADS, *FRANK_LEADS):
-                notes.append(f"{channel.name} is left out: {channel.units!r} is not a voltage.")
-        elif not MIN_RATE_HZ <= channel.rate_hz <= MAX_RATE_HZ:
-            raise FileError(path, f"gives a sampling rate of {channel.rate_hz:g} Hz: not an ECG's.")
-    rate_hz = max(channel.rate_hz for channel in kept)
-    length = max(len(channel.samples) for channel in kept if channel.rate_hz == rate_hz)
-    if length == 0:
-        raise FileError(path, "holds no samples.")
+def gap(samples: int, channels: int) -> Iterator[Piece]:
+    """Missing samples, however many, in blocks of the usual size."""
+    step = BLOCK_SAMPLES // channels
+    for start in range(0, samples, step):
+        yield np.full((min(step, samples - start), channels), np.nan)
 
-    signals = np.full((len(kept), length), np.nan)
+
+def assemble(path: Path, contents: Contents) -> RecordingStream:
+    """The voltage channels, under canonical names, in millivolts, at the fastest one's rate."""
+    channels, notes = contents.channels, list(contents.notes)
+    check_channels(path, len(channels))
+    kept = _leads_among(path, channels, notes)
+    rate_hz = max(channel.rate_hz for channel in kept.values())
+    samples = max(channel.samples for channel in kept.values() if channel.rate_hz == rate_hz)
+    if samples == 0:
+        raise FileError(path, "holds no samples.")
+    check_length(path, samples, rate_hz)
+
     leads: list[str] = []
-    for row, channel in zip(signals, kept, strict=True):
-        samples = channel.samples
-        if channel.rate_hz != rate_hz:
-            samples = resample(samples[:, None], channel.rate_hz, rate_hz)[:length, 0]
-        np.multiply(samples, millivolts_per(channel.units) or 1.0, out=row[: len(samples)])
+    for channel in kept.values():
         lead = canonical_lead(channel.name) or f"channel{len(leads) + 1}"
-        if lead in leads:
-            renamed = f"{lead}#{len(leads) + 1}"
+        renamed = lead
+        while renamed in leads:
+            renamed += f"#{len(leads) + 1}"
+        if renamed != lead:
             notes.append(
                 f"More than one channel is named {lead}; a later one is read as {renamed}."
             )
-            lead = renamed
-        leads.append(lead)
-    return Recording(
+        leads.append(renamed)
+    units = tuple(channel.units for channel in kept.values())
+    scales = np.array([millivolts_per(unit) for unit in units])
+
+    def millivolts() -> Iterator[Piece]:
+        try:
+            for piece in _at_one_rate(contents, list(kept), rate_hz, samples):
+                with np.errstate(over="ignore"):
+                    piece_mv = piece * scales
+                yield piece_mv
+        except OSError as error:
+            raise unreadable(path, error) from error
+
+    outline = Recording(
         name=record_name(path),
         rate_hz=rate_hz,
         leads=tuple(leads),
-        signals_mv=np.ascontiguousarray(signals.T),
+        signals_mv=np.zeros((0, len(leads))),
         source=str(path),
         notes=tuple(dict.fromkeys(notes)),
     )
+    return RecordingStream(outline, samples, millivolts, units)
+
+
+def unreadable(path: Path, error: OSError) -> FileError:
+    return FileError(error.filename or path, f"cannot be read ({error.strerror or error}).")
 
 
 def record_name(path: Path) -> str:
     """The file's name without its suffix. The last number of a DICOM UID is not a suffix."""
     return path.name if path.suffix[1:].isdigit() else path.stem
+
+
+def _leads_among(path: Path, channels: Sequence[Channel], notes: list[str]) -> dict[int, Channel]:
+    voltages = {index: c for index, c in enumerate(channels) if is_lead(c.name, c.units)}
+    if not voltages:
+        found = ", ".join(f"{c.name} in {c.units or 'no units'}" for c in channels[:16])
+        way_out = " Give the units with --units." if any(not c.units for c in channels) else ""
+        raise FileError(
+            path, f"holds no ECG lead in V, mV or µV (found {found or 'no channel'}).{way_out}"
+        )
+    kept = {index: c for index, c in voltages.items() if MIN_RATE_HZ <= c.rate_hz <= MAX_RATE_HZ}
+    if not kept:
+        rate_hz = next(iter(voltages.values())).rate_hz
+        raise FileError(path, f"gives a sampling rate of {rate_hz:g} Hz: not an ECG's.")
+    for index, channel in enumerate(channels):
+        if index not in kept and canonical_lead(channel.name) in (*STANDARD_LEADS, *FRANK_LEADS):
+            cause = f"{channel.units!r} is not a voltage"
+            if index in voltages:
+                cause = f"{channel.rate_hz:g} Hz is not an ECG's rate"
+            notes.append(f"{channel.name} is left out: {cause}.")
+    return kept
+
+
+def _at_one_rate(
+    contents: Contents, kept: list[int], rate_hz: float, samples: int
+) -> Iterator[Piece]:
+    groups: dict[float, list[int]] = {}
+    for index in kept:
+        groups.setdefault(contents.channels[index].rate_hz, []).append(index)
+    if len(groups) == 1:
+        yield from contents.read(kept)
+        return
+    step = BLOCK_SAMPLES // len(kept)
+    streams = [
+        recut(
+            # A slower channel may end a little before the fastest.
+            chain(resample_pieces(contents.read(group), own_hz, rate_hz), gap(samples, len(group))),
+            repeat(step),
+        )
+        for own_hz, group in groups.items()
+    ]
+    order = np.argsort([index for group in groups.values() for index in group])
+    for start in range(0, samples, step):
+        yield np.hstack([next(stream)[: samples - start] for stream in streams])[:, order]

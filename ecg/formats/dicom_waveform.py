@@ -1,6 +1,7 @@
 """DICOM waveform objects (PS3.3 C.10.9), such as the 12-lead ECG."""
 
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,8 +10,8 @@ from numpy.typing import NDArray
 
 from ..errors import FileError, QrstkitError
 from ..leads import FRANK_LEADS, STANDARD_LEADS, canonical_lead
-from ..recording import Recording
-from .channels import Channel, assemble
+from ..limits import MAX_WHOLE_BYTES, check_limit
+from .channels import Channel, Contents
 
 if TYPE_CHECKING:
     from pydicom import Dataset
@@ -51,13 +52,14 @@ def is_ecg(path: Path) -> bool:
     return str(kind).startswith(_ECG_CLASSES)
 
 
-def read(path: Path) -> Recording:
+def read(path: Path) -> Contents:
     from pydicom import dcmread
 
+    check_limit(path, path.stat().st_size, MAX_WHOLE_BYTES, "bytes", "Export it as EDF or WFDB.")
     try:
         # pydicom warns of every malformed name or date, none of which is used here.
         with warnings.catch_warnings(action="ignore"):
-            return _recording(path, dcmread(path, force=True))
+            return _contents(path, dcmread(path, force=True))
     except (QrstkitError, PermissionError):
         raise
     except Exception as error:  # pydicom parses lazily, and raises errors of many kinds.
@@ -66,7 +68,7 @@ def read(path: Path) -> Recording:
         ) from error
 
 
-def _recording(path: Path, dataset: "Dataset") -> Recording:
+def _contents(path: Path, dataset: "Dataset") -> Contents:
     groups = dataset.get("WaveformSequence")
     if not groups:
         raise FileError(
@@ -82,10 +84,21 @@ def _recording(path: Path, dataset: "Dataset") -> Recording:
     rate_hz = float(group.SamplingFrequency)
     definitions = group.ChannelDefinitionSequence
     channels = [
-        Channel(_lead(definition), _units(definition), rate_hz, _physical(definition, column))
-        for definition, column in zip(definitions, counts.T, strict=True)
+        Channel(_lead(d), _units(d), rate_hz, len(counts), _high_pass_hz(d)) for d in definitions
     ]
-    return assemble(path, channels, notes)
+    for definition, column in zip(definitions, counts.T, strict=True):
+        column[:] = _physical(definition, column)
+    return Contents(channels, lambda wanted: [counts[:, wanted]], notes)
+
+
+def _high_pass_hz(definition: "Dataset") -> float:
+    """The lower edge of the pass band. Some carts put the two edges in each other's place."""
+    with suppress(ValueError, TypeError):
+        edges = (definition.get(f"Filter{edge}Frequency") for edge in ("Low", "High"))
+        return min(
+            (hz for edge in edges if edge is not None and (hz := float(edge)) < 15), default=0
+        )
+    return 0.0
 
 
 def _is_template(group: "Dataset") -> bool:

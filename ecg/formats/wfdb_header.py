@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import FileError
+from ..limits import check_channels
 from ..text import decode_text
 
 GAP = "~"  # in place of a file or a segment: nothing was recorded
@@ -32,6 +33,7 @@ class Signal:
     gain: float
     baseline: float
     units: str
+    first_count: int
     checksum: int | None
     name: str
 
@@ -51,6 +53,7 @@ class Header:
     frames: int | None
     signals: tuple[Signal, ...] = ()
     segments: tuple[Segment, ...] = ()
+    comments: str = ""
 
 
 def read_header(path: Path) -> Header:
@@ -66,6 +69,7 @@ def read_header(path: Path) -> Header:
     number, line = lines[0]
     try:
         segment_count, signal_count, rate_hz, frames = _record_line(line)
+        check_channels(path, signal_count)
         count, kind = (segment_count, "segments") if segment_count else (signal_count, "signals")
         if len(lines) - 1 < count:
             raise FileError(
@@ -82,7 +86,8 @@ def read_header(path: Path) -> Header:
         raise FileError(
             path, f"is not a valid WFDB header: line {number} reads {line[:60]!r}."
         ) from None
-    return Header(path, rate_hz, frames, tuple(signals), tuple(segments))
+    comments = "\n".join(line for line in text.split("\n") if line.lstrip().startswith("#"))
+    return Header(path, rate_hz, frames, tuple(signals), tuple(segments), comments)
 
 
 def _record_line(line: str) -> tuple[int, int, float, int | None]:
@@ -116,6 +121,7 @@ def _signal_line(line: str) -> Signal:
         gain=_number(calibration[1]),
         baseline=_number(calibration[2]) if calibration[2] else adc_zero,
         units=calibration[3] or "mV",
+        first_count=int(numbers[2] if len(numbers) > 2 else adc_zero) % 2**32,
         checksum=int(numbers[3]) if len(numbers) > 3 else None,
         name=" ".join(rest[1 + len(numbers) :]),
     )

@@ -1,16 +1,19 @@
 """WFDB records: a text header, and the signal files or segments that it names."""
 
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import FileError
 from ..leads import canonical_lead
-from ..recording import Recording
-from .channels import Channel, assemble, is_lead, millivolts_per
-from .wfdb_header import GAP, Header, read_header
-from .wfdb_samples import missing_count, read_counts
+from ..limits import check_channels, check_length
+from ..pieces import Piece
+from ..units import millivolts_per
+from .channels import Channel, Contents, gap, is_lead
+from .wfdb_header import GAP, Header, Segment, read_header
+from .wfdb_samples import Counts, count_frames, missing_count, read_counts
 
 _SIGNAL_SUFFIXES = (".dat", ".mat", ".xyz")
 _DEFAULT_GAIN = 200.0  # what the WFDB library assumes for an uncalibrated signal
@@ -39,58 +42,86 @@ def parts(path: Path) -> list[Path]:
     return [path.parent / name for name in names if name != path.name]
 
 
-def read(path: Path) -> Recording:
+def read(path: Path) -> Contents:
     header = read_header(path)
-    notes: list[str] = []
-    channels = _joined_segments(header, notes) if header.segments else _channels(header, notes)
-    return assemble(path, channels, notes)
+    return _joined_segments(header) if header.segments else _segment(header)
 
 
-def _channels(header: Header, notes: list[str]) -> list[Channel]:
+def _segment(header: Header) -> Contents:
     if not header.signals:
-        return []
-    counts = read_counts(header)
-    microvolts = _gains_hide_microvolts(header, counts)
-    if microvolts:
+        return Contents((), lambda wanted: ())
+    frames, spare = count_frames(header)
+    check_length(header.path, frames, header.frame_rate_hz)
+    signals, notes = header.signals, []
+
+    def blocks() -> Iterator[Counts]:
+        return read_counts(header, frames)
+
+    if spare >= header.frame_rate_hz:
+        notes.append(
+            f"The signal file holds {spare / header.frame_rate_hz:.0f} s more than the header "
+            "says, which are not read. To read them, delete the length from its first line."
+        )
+    if _gains_hide_microvolts(header, blocks):
         notes.append(
             "The header's gains scale every lead to a span of 1 mV, as LUDB's do. "
             "They are ignored, and the counts are read as µV."
         )
-    channels, uncalibrated, damaged = [], [], []
-    for index, (signal, stored) in enumerate(zip(header.signals, counts, strict=True)):
-        gain, baseline, units = signal.gain, signal.baseline, signal.units
-        if microvolts:
-            gain, baseline, units = 1000.0, 0.0, "mV"
-        name = signal.name or f"channel{index + 1}"
-        if is_lead(name, units):
-            if gain == 0:
-                uncalibrated.append(name)
-            # Many writers leave the checksum at 0, and a skew moves samples out of the sum.
-            summed = signal.checksum and header.frames and not signal.skew
-            if summed and (int(stored.sum(dtype=np.int64)) - (signal.checksum or 0)) % 65536:
-                damaged.append(name)
-        samples = (stored - baseline) / (gain or _DEFAULT_GAIN)
-        samples[stored == missing_count(signal)] = np.nan
-        rate_hz = header.frame_rate_hz * signal.samples_per_frame
-        channels.append(Channel(name, units, rate_hz, samples))
-    if uncalibrated:
+        signals = tuple(replace(s, gain=1000.0, baseline=0.0, units="mV") for s in signals)
+    channels = [
+        Channel(
+            signal.name or f"channel{index + 1}",
+            signal.units,
+            header.frame_rate_hz * signal.samples_per_frame,
+            frames * signal.samples_per_frame,
+        )
+        for index, signal in enumerate(signals)
+    ]
+    leads = {index: c.name for index, c in enumerate(channels) if is_lead(c.name, c.units)}
+    if uncalibrated := [name for index, name in leads.items() if signals[index].gain == 0]:
         notes.append(
             f"The gain of {', '.join(uncalibrated)} is 0, which means uncalibrated. "
             f"Amplitudes assume {_DEFAULT_GAIN:g} counts a unit."
         )
-    if damaged:
+    if not spare and (damaged := [leads[index] for index in _damaged(header, leads, blocks)]):
         notes.append(
             f"The samples of {', '.join(damaged)} do not match the header's checksum. "
             "The signal file was edited or is damaged."
         )
-    return channels
+
+    def physical(wanted: Sequence[int]) -> Iterator[Piece]:
+        for block in blocks():
+            rows = np.empty((len(wanted), len(block[wanted[0]])))
+            for row, index in zip(rows, wanted, strict=True):
+                signal, counts = signals[index], block[index]
+                row[:] = (counts - signal.baseline) / (signal.gain or _DEFAULT_GAIN)
+                row[counts == missing_count(signal)] = np.nan
+            yield rows.T
+
+    return Contents(channels, physical, notes)
 
 
-def _gains_hide_microvolts(header: Header, counts: list[NDArray[np.integer]]) -> bool:
+def _damaged(
+    header: Header, leads: Iterable[int], blocks: Callable[[], Iterator[Counts]]
+) -> list[int]:
+    # Many writers leave the checksum at 0, and a skew moves samples out of the sum.
+    rests = {
+        index: signal.checksum
+        for index in leads
+        if (signal := header.signals[index]).checksum and header.frames and not signal.skew
+    }
+    for block in blocks() if rests else ():
+        for index in rests:
+            rests[index] -= int(block[index].sum(dtype=np.int64))
+    return [index for index, rest in rests.items() if rest % 65536]
+
+
+def _gains_hide_microvolts(header: Header, blocks: Callable[[], Iterator[Counts]]) -> bool:
     """Whether each gain is only its lead's span in counts, over this record or a longer one."""
     gains = np.array([signal.gain for signal in header.signals])
     if (gains == gains[0]).all() or any(millivolts_per(s.units) != 1 for s in header.signals):
         return False
+    counts = next(blocks())  # Such records last seconds, so one block holds all.
     spans = np.array([int(stored.max()) - int(stored.min()) for stored in counts])
     if (spans > gains + 1).any() or len({len(stored) for stored in counts}) > 1:
         return False
@@ -103,38 +134,52 @@ def _gains_hide_microvolts(header: Header, counts: list[NDArray[np.integer]]) ->
     return bool(len(limb_gains) > 1 and np.ptp(residue) <= 2 < spans.min())
 
 
-def _joined_segments(header: Header, notes: list[str]) -> list[Channel]:
+def _joined_segments(header: Header) -> Contents:
     """Segments end to end, matched by signal name. Where one lacks a signal, that is a gap."""
     total = sum(segment.frames for segment in header.segments)
+    check_length(header.path, total, header.frame_rate_hz)
+    # A segment of no length only gives the layout, which the others repeat.
+    segments = [segment for segment in header.segments if segment.frames]
+    parts = {s: _read_segment(header, s) for s in dict.fromkeys(segments) if s.name != GAP}
     joined: dict[tuple[str, int], Channel] = {}
-    start = 0
-    for segment in header.segments:
-        # A segment of no length only gives the layout, which the others repeat.
-        if segment.name != GAP and segment.frames:
-            names: list[str] = []
-            for channel in _segment_channels(header, segment.name, segment.frames, notes):
-                key = (channel.name, names.count(channel.name))
-                names.append(channel.name)
-                scale = millivolts_per(channel.units)
-                step = len(channel.samples) // segment.frames
-                if key not in joined:
-                    units = "mV" if scale else channel.units
-                    blank = np.full(total * step if scale else 0, np.nan)
-                    joined[key] = Channel(channel.name, units, channel.rate_hz, blank)
-                whole = joined[key]
-                if whole.rate_hz != channel.rate_hz or (whole.units == "mV") != bool(scale):
-                    raise FileError(
-                        header.path, f"{channel.name} changes its rate or kind in {segment.name}."
-                    )
-                if scale:
-                    span = slice(start * step, (start + segment.frames) * step)
-                    whole.samples[span] = channel.samples * scale
-        start += segment.frames
-    return list(joined.values())
+    for segment, part in parts.items():
+        for key, index in _keys(part).items():
+            channel = part.channels[index]
+            units = "mV" if millivolts_per(channel.units) else channel.units
+            samples = channel.samples // segment.frames * total
+            whole = joined.setdefault(key, replace(channel, units=units, samples=samples))
+            if whole.rate_hz != channel.rate_hz or (whole.units == "mV") != (units == "mV"):
+                raise FileError(
+                    header.path, f"{channel.name} changes its rate or kind in {segment.name}."
+                )
+        check_channels(header.path, len(joined))
+    keys, channels = list(joined), list(joined.values())
+
+    def physical(wanted: Sequence[int]) -> Iterator[Piece]:
+        for segment in segments:
+            own = _keys(parts[segment]) if segment in parts else {}
+            found = {n: own[keys[index]] for n, index in enumerate(wanted) if keys[index] in own}
+            if not found:
+                yield from gap(channels[wanted[0]].samples // total * segment.frames, len(wanted))
+                continue
+            part = parts[segment]
+            scales = np.array([millivolts_per(part.channels[i].units) for i in found.values()])
+            for block in part.read(list(found.values())):
+                piece = np.full((len(block), len(wanted)), np.nan)
+                piece[:, list(found)] = block * scales
+                yield piece
+
+    return Contents(channels, physical, [note for part in parts.values() for note in part.notes])
 
 
-def _segment_channels(record: Header, name: str, frames: int, notes: list[str]) -> list[Channel]:
-    path = record.path.parent / f"{name}.hea"
+def _keys(part: Contents) -> dict[tuple[str, int], int]:
+    """Each channel's position, by its name and the number of earlier channels with that name."""
+    names = [channel.name for channel in part.channels]
+    return {(name, names[:index].count(name)): index for index, name in enumerate(names)}
+
+
+def _read_segment(record: Header, segment: Segment) -> Contents:
+    path = record.path.parent / f"{segment.name}.hea"
     if not path.is_file():
         raise FileError(
             record.path, f"its segment {path.name} is missing. Put it beside the header."
@@ -142,6 +187,6 @@ def _segment_channels(record: Header, name: str, frames: int, notes: list[str]) 
     header = read_header(path)
     if header.segments:
         raise FileError(record.path, f"its segment {path.name} has segments of its own.")
-    if header.frame_rate_hz != record.frame_rate_hz or header.frames not in (None, frames):
+    if header.frame_rate_hz != record.frame_rate_hz or header.frames not in (None, segment.frames):
         raise FileError(record.path, f"disagrees with {path.name} on its rate or its length.")
-    return _channels(Header(path, header.frame_rate_hz, frames, header.signals), notes)
+    return _segment(replace(header, frames=segment.frames))

@@ -1,7 +1,8 @@
 """The reference QRS-T angle of each 10 s window of a recording."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import count, pairwise, takewhile
+from itertools import count, pairwise
 from typing import Literal
 
 import numpy as np
@@ -9,7 +10,10 @@ from numpy.typing import NDArray
 
 from ..errors import FileError, MissingLeadError, QrstkitError
 from ..leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS
+from ..pieces import recut
+from ..reading import AnyRecording, open_recording
 from ..recording import Recording
+from ..recording_stream import RecordingStream
 from . import angles
 from .averaging import BEFORE, average_beats
 from .beats import detect_beats
@@ -66,40 +70,53 @@ class Measurement:
     beat: MeasuredBeat | None = None
 
 
-def measure(recording: Recording, *, vcg: str = "auto") -> list[Measurement]:
+def measure(recording: AnyRecording, *, vcg: str = "auto") -> list[Measurement]:
     """Measure each whole 10 s window, on its own. A shorter recording gives one "too_short".
 
     `vcg` is "kors" to derive XYZ from the eight independent leads, or "frank" for recorded XYZ.
     "auto" takes Kors where it can, since the networks learn their vectors from it.
     """
-    source = _choose_source(recording, vcg)
+    return list(measure_stream(recording, vcg=vcg))
+
+
+def measure_stream(recording: AnyRecording, *, vcg: str = "auto") -> Iterator[Measurement]:
+    """The results of `measure`, one at a time and in bounded memory."""
+    recording = open_recording(recording)
+    source = _choose_source(recording.outline, vcg)
     rate_hz = recording.rate_hz
     if rate_hz < LOWEST_RATE_HZ:
         raise FileError(
             recording.source or recording.name,
             f"is sampled at {rate_hz:g} Hz. The angle needs at least {LOWEST_RATE_HZ:g} Hz.",
         )
-    signals_mv = recording.select(_LEADS[source]).signals_mv
-    edges = (round(index * WINDOW_S * rate_hz) for index in count())
-    windows = list(pairwise(takewhile(lambda edge: edge <= len(signals_mv), edges)))
-    if not windows and recording.duration_s < _SHORTEST_WITH_BEATS_S:
-        return [Measurement(recording.name, 0.0, "too_short", (), source)]
+    return _measure_windows(recording.select(_LEADS[source]), source)
 
-    results = []
-    for index, (start, stop) in enumerate(windows or [(0, len(signals_mv))]):
-        window_mv = signals_mv[start:stop]
-        status = judge_leads(window_mv, rate_hz) if windows else "too_short"
+
+def _measure_windows(recording: RecordingStream, source: VcgSource) -> Iterator[Measurement]:
+    rate_hz = recording.rate_hz
+    if recording.duration_s < _SHORTEST_WITH_BEATS_S:
+        yield Measurement(recording.name, 0.0, "too_short", (), source)
+        return
+
+    def edge(index: int) -> int:
+        return round(index * WINDOW_S * rate_hz)
+
+    sizes = (stop - start for start, stop in pairwise(map(edge, count())))
+    for index, window_mv in enumerate(recut(recording.pieces(), sizes)):
+        whole = len(window_mv) == edge(index + 1) - edge(index)
+        if index and not whole:
+            return
+        status = judge_leads(window_mv, rate_hz) if whole else "too_short"
         filtered = filter_window(window_mv if status == "ok" else mend(window_mv), rate_hz)
         beats = detect_beats(filtered.qrs_band_mv)
-        zero_s = start / rate_hz + filtered.delay_s
+        zero_s = edge(index) / rate_hz + filtered.delay_s
         result = Measurement(
             recording.name, index * WINDOW_S, status, _times_s(beats, zero_s), source
         )
         if status == "ok":
             xyz_mv = filtered.ecg_mv @ KORS.T if source == "kors" else filtered.ecg_mv
             result = _with_angles(result, xyz_mv, beats, zero_s)
-        results.append(result)
-    return results
+        yield result
 
 
 def _choose_source(recording: Recording, vcg: str) -> VcgSource:

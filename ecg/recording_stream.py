@@ -1,0 +1,83 @@
+"""A recording that stays in its file, and is read in pieces."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import repeat
+
+import numpy as np
+
+from .errors import QrstkitError
+from .pieces import PIECE_SAMPLES, Piece, recut
+from .recording import Recording
+
+
+@dataclass(frozen=True, eq=False)
+class RecordingStream:
+    """It holds no file open, and may be read any number of times.
+
+    `outline` is the recording without its samples. `stored_units` are those of each lead in the
+    file; the pieces are always in millivolts.
+    """
+
+    outline: Recording
+    samples: int
+    reader: Callable[[], Iterable[Piece]]
+    stored_units: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, recording: Recording) -> "RecordingStream":
+        signals_mv = recording.signals_mv
+        outline = replace(recording, signals_mv=signals_mv[:0])
+        return cls(outline, len(signals_mv), lambda: [signals_mv])
+
+    @property
+    def name(self) -> str:
+        return self.outline.name
+
+    @property
+    def source(self) -> str:
+        return self.outline.source
+
+    @property
+    def rate_hz(self) -> float:
+        return self.outline.rate_hz
+
+    @property
+    def leads(self) -> tuple[str, ...]:
+        return self.outline.leads
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.outline.notes
+
+    @property
+    def duration_s(self) -> float:
+        return self.samples / self.rate_hz
+
+    def has(self, leads: Iterable[str]) -> bool:
+        return self.outline.has(leads)
+
+    def select(self, leads: Iterable[str]) -> "RecordingStream":
+        """As `Recording.select`. A missing lead is refused now, before anything is read."""
+        outline = self.outline.select(leads)
+
+        def selected() -> Iterator[Piece]:
+            for piece in self.pieces():
+                yield replace(self.outline, signals_mv=piece).select(outline.leads).signals_mv
+
+        return RecordingStream(outline, self.samples, selected)
+
+    def pieces(self, samples: int = PIECE_SAMPLES) -> Iterator[Piece]:
+        """Arrays of (samples, leads) in millivolts, from the start. Only the last is shorter."""
+        if samples < 1:
+            raise QrstkitError(f"a piece needs at least one sample, not {samples}.")
+        return recut(self.reader(), repeat(samples))
+
+    def read(self) -> Recording:
+        """The whole recording, in memory."""
+        signals_mv = np.empty((self.samples, len(self.leads)))
+        filled = 0
+        for piece in self.reader():
+            signals_mv[filled : filled + len(piece)] = piece
+            filled += len(piece)
+        return replace(self.outline, signals_mv=signals_mv[:filled])
