@@ -148,7 +148,7 @@ def _check_types(table: dict[str, Any], schema: dict[str, Any], prefix: str) -> 
         kind = dict if isinstance(schema[key], dict) else schema[key]
         if type(value) is not kind or (kind is list and any(type(v) is not str for v in value)):
             raise ValueError(f"{prefix}{key} is {value!r}. It must be {_KINDS[kind]}")
-        if kind is int and not 0 <= value < 2**32:
+        if isinstance(value, int) and not 0 <= value < 2**32:
             raise ValueError(f"{prefix}{key} is {value}. It must be from 0 to 0xFFFFFFFF")
         if isinstance(schema[key], dict):
             _check_types(value, schema[key], f"{key}.")

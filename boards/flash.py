@@ -107,7 +107,8 @@ def _choose_probe(wanted: str | None, by_hand: str) -> Any:
     if not attached:
         raise UnavailableError(
             "no debug probe is attached. Plug in the board's debug USB port (pyOCD needs libusb "
-            f"and, on Linux, its udev rules), or {by_hand}. Without a board, QEMU can run firmware.elf."
+            f"and, on Linux, its udev rules), or {by_hand}. "
+            "Without a board, QEMU can run firmware.elf."
         )
     matching = [probe for probe in attached if (wanted or "").lower() in probe.unique_id.lower()]
     if len(matching) != 1:

@@ -1,4 +1,10 @@
+import functools
+import json
 import os
+import shutil
+import socket
+import subprocess
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
@@ -26,6 +32,84 @@ def dataset():
         return Path(root) / name
 
     return find
+
+
+@pytest.fixture(scope="session")
+def tool():
+    """The name of a program, given back if it is on PATH; skips the test without it."""
+
+    def find(name):
+        if shutil.which(name) is None:
+            pytest.skip(f"needs {name} on PATH")
+        return name
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def firmware(tmp_path_factory, tool):
+    """The default model's firmware for a board and a compiler, built once. Do not change it."""
+    from qrstkit.boards.build import build_firmware
+    from qrstkit.device_sim.bundle_file import load_model
+
+    @functools.cache
+    def built(board, compiler):
+        if compiler == "gcc":
+            tool("gcc" if board == "host" else "arm-none-eabi-gcc")
+        return build_firmware(load_model(), board, tmp_path_factory.mktemp("firmware"), compiler)
+
+    return lambda board, compiler="zig": built(board, compiler)
+
+
+@dataclass
+class EmulatedBoard:
+    #: The first serial port, for pyserial.
+    url: str
+    process: subprocess.Popen
+
+    def command(self, name, **arguments):
+        """One command of QEMU's machine protocol, such as `system_reset`."""
+        print(json.dumps({"execute": name, "arguments": arguments}), file=self.process.stdin)
+        self.process.stdin.flush()
+        for reply in map(json.loads, self.process.stdout):
+            assert "error" not in reply, reply
+            if "return" in reply:
+                return reply["return"]
+        raise AssertionError("QEMU has ended")
+
+    def read(self, address, size):
+        dump = self.command("human-monitor-command", **{"command-line": f"x /{size}xb {address}"})
+        return bytes(int(byte, 16) for line in dump.splitlines() for byte in line.split()[1:])
+
+
+@pytest.fixture
+def qemu(tool):
+    """Boots what `firmware` gave, until the test ends. With `hurry`, its clock skips each sleep."""
+    processes = []
+
+    def boot(built, hurry=False):
+        command = [tool("qemu-system-arm"), "-M", built.board.qemu_machine, "-kernel", built.elf]
+        command += ["-display", "none", "-qmp", "stdio", "-nic", "none", "-serial", "chardev:port"]
+        command += ["-icount", "shift=4,sleep=off"] if hurry else []
+        # QEMU is handed the open socket, so that nothing can take its port first.
+        with socket.create_server(("127.0.0.1", 0)) as server:
+            port = f"socket,id=port,fd={server.fileno()},server=on,wait=off,nodelay=on"
+            process = subprocess.Popen(
+                [*command, "-chardev", port],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                text=True,
+                pass_fds=[server.fileno()],
+            )
+            processes.append(process)
+            board = EmulatedBoard(f"socket://127.0.0.1:{server.getsockname()[1]}", process)
+        board.command("qmp_capabilities")
+        return board
+
+    yield boot
+    for process in processes:
+        process.kill()
+        process.communicate()
 
 
 @pytest.hookimpl(wrapper=True)
