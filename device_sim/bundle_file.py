@@ -97,6 +97,10 @@ def _read(path: Path, source: str) -> Bundle:
         for name, content in files.items():
             if hashlib.sha256(content).hexdigest() != manifest["files"][name]:
                 raise ValueError(f"{name} does not match its checksum")
+        for name in ("records", "patients"):
+            ids = manifest["training"].get(name, [])
+            if not isinstance(ids, list) or not all(isinstance(entry, str) for entry in ids):
+                raise ValueError(f"its training {name} are not a list of ids")
         try:
             bundle = Bundle(
                 leads=tuple(manifest["leads"]),
