@@ -1,0 +1,166 @@
+import json
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import threading
+
+import pytest
+import wfdb
+
+from qrstkit.boards.build import firmware_sources
+from qrstkit.boards.toolchain import compile_program
+from qrstkit.cli.main import main
+from qrstkit.device_sim.bundle_file import load_model
+from qrstkit.ecg.reading import example_recording
+
+BOARD_NAME = r'"<b>\033[2J"'
+
+
+@pytest.fixture(scope="module")
+def firmware(tmp_path_factory):
+    """A sound build and one that is off by a beat, both with a name that must stay text."""
+    folder, sources = tmp_path_factory.mktemp("firmware"), firmware_sources(load_model(), "host")
+    sources["board.c"] = sources["board.c"].replace('"host"', BOARD_NAME)
+    compile_program(sources, folder / "sound", "host", "gcc", ["-O0"])
+    field = "result->averaged_beats"
+    sources["messages.c"] = sources["messages.c"].replace(field, f"{field} + 1")
+    compile_program(sources, folder / "wrong", "host", "gcc", ["-O0"])
+    return folder
+
+
+@pytest.fixture
+def board(firmware):
+    """The URL of firmware that boots when a client connects."""
+    processes = []
+
+    def serve(server, command):
+        with server, server.accept()[0] as link:
+            processes.append(subprocess.Popen(command, stdin=link, stdout=link))
+
+    def start(*options, build="sound"):
+        server = socket.create_server(("127.0.0.1", 0))
+        url = f"socket://127.0.0.1:{server.getsockname()[1]}"
+        command = [firmware / build, *(options or ["--full-speed"])]
+        threading.Thread(target=serve, args=(server, command), daemon=True).start()
+        return url
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture(scope="module")
+def records(tmp_path_factory):
+    folder, ecg = tmp_path_factory.mktemp("records"), example_recording()
+    leads = list(ecg.leads)
+    for name, length in (("a", None), ("b", None), ("c", None), ("short", 900)):
+        signals = ecg.signals_mv[:length]
+        units, formats = ["mV"] * len(leads), ["16"] * len(leads)
+        wfdb.wrsamp(name, ecg.rate_hz, units, leads, signals, fmt=formats, write_dir=str(folder))
+    return folder
+
+
+@pytest.fixture
+def validate(monkeypatch, capsys):
+    def run(*args):
+        monkeypatch.setattr(sys, "argv", ["qrstkit", "validate", *map(str, args)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_a_stream_passes_with_the_keys_of_the_json(validate, board):
+    status, out, _ = validate(board(), "--windows", 2, "--json")
+    document = json.loads(out)
+    expected = {"windows": 2, "checked": 2, "mismatches": 0, "lost_frames": 0, "passed": True}
+    assert (status, {key: document[key] for key in expected}) == (0, expected)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "URL --inject c a b --json",
+        "URL --inject c --inject a --json --inject b",
+        "URL --inject=c a --baud 9600 --inject b --json",
+        "--json --inject c a b URL",
+        "--inject c a b --json URL",
+        "URL --inject c . --limit 3 --json",
+    ],
+)
+def test_inject_takes_its_paths_in_order(validate, board, records, monkeypatch, line):
+    monkeypatch.chdir(records)
+    status, out, _ = validate(*line.replace("URL", board()).split())
+    assert (status, [row["record"] for row in json.loads(out)["results"]]) == (0, ["c", "a", "b"])
+
+
+def test_a_bad_file_is_reported_and_the_rest_go_on(validate, board, records, tmp_path):
+    status, out, err = validate(board(), "--inject", tmp_path / "absent", records, "--json")
+    assert (status, json.loads(out)["checked"]) == (2, 3)
+    assert "absent: no such file" in err
+    assert "short: is shorter than one 10 s window" in err
+
+
+def test_a_mismatch_names_its_stage_and_the_device_stays_text(validate, board, records, tmp_path):
+    for suffix in (".hea", ".dat"):
+        shutil.copy(records / f"a{suffix}", tmp_path)
+    report = tmp_path / "report.html"
+    status, out, err = validate(board(build="wrong"), "--inject", tmp_path, "--report", report)
+    page = report.read_text("utf-8")
+    assert (status, out.splitlines()[0]) == (1, "FAIL: windows 1, checked 1, mismatches 1")
+    assert "a, window 0: stage quality first differs at [1]" in err
+    assert "stage quality first differs" in page
+    assert "Validation of &lt;b&gt;?[2J" in page
+    assert "\x1b" not in out + err + page
+
+
+def test_another_model_has_status_1(validate, board):
+    status, out, err = validate(board(), "--model", "none", "--leads", "I,II,V2", "--json")
+    assert (status, json.loads(out)["device"]["other_model"]) == (1, True)
+    assert "the device has another model" in err
+
+
+def test_a_run_that_checked_nothing_has_status_1(validate, board):
+    status, out, err = validate(board("--loop"), "--seconds", 0.2)
+    assert (status, out.splitlines()[0]) == (1, "FAIL: windows 0, checked 0, mismatches 0")
+    assert "no window was checked" in err
+
+
+def test_an_overrun_is_reported_and_passes(validate, board):
+    status, out, err = validate(board("--full-speed", "--stall-at", "3"))
+    assert (status, "unchecked: overrun 1" in out) == (0, True)
+    assert "could not keep up" in err
+
+
+@pytest.mark.parametrize(
+    ("args", "cause"),
+    [([], "no such port"), (["--limit", 2], "Add --inject"), (["--seconds", "inf"], "finite")],
+)
+def test_bad_input_gets_one_line_and_status_2(validate, tmp_path, args, cause):
+    status, out, err = validate(tmp_path / "ttyACM0", *args)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
+
+
+def test_a_link_that_ends_early_has_status_2(validate, board, tmp_path):
+    (tmp_path / "counts").write_bytes(bytes(12 * 3000))
+    status, _, err = validate(board("--full-speed", "--counts", tmp_path / "counts"))
+    assert (status, "the link was closed" in err) == (2, True)
+
+
+def test_ctrl_c_ends_the_run_with_its_findings(board):
+    command = [sys.executable, "-m", "qrstkit", "validate", board(), "--seconds", "600", "--json"]
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        next(line for line in process.stderr if b"equal" in line)
+        process.send_signal(signal.SIGINT)
+        out, _ = process.communicate(timeout=60)
+    assert (process.returncode, json.loads(out)["passed"]) == (0, True)
