@@ -164,7 +164,7 @@ void qrst_set_trace(qrst_t *q, qrst_trace_fn trace, void *user);
 
 /* Run a built-in window through every stage, and compare with what the simulator computed. Returns
  * 0 if all is the same; else 1 + the first qrst_stage_t that differs, or 1 + QRST_DIGESTS if only
- * the status or the angle does. It costs as much as any window, and leaves *q as qrst_init does. */
+ * the rest of the result does. It costs as much as any window, and leaves *q as qrst_init does. */
 int qrst_self_test(qrst_t *q);
 
 /* "ok", "lead_off" and so on, as the host prints them. */
