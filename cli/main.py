@@ -5,7 +5,7 @@ import sys
 import typer
 
 from ..ecg.errors import QrstkitError
-from . import data
+from . import data, leads
 from .demo import demo
 from .evaluate import evaluate
 from .firmware import boards, build, export, flash
@@ -39,6 +39,7 @@ app.command()(build)
 app.command()(flash)
 app.command()(export)
 app.command(cls=ValidateCommand)(validate)
+app.add_typer(leads.app, name="leads")
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ from ...ecg.leads import FRANK_LEADS, INDEPENDENT_LEADS, INVERSE_DOWER, KORS, de
 from .model import BASIS_LEADS, DerivationModel
 
 PUBLISHED = {
-    name: DerivationModel("linear", INDEPENDENT_LEADS, FRANK_LEADS, {"linear": matrix.T}, name=name)
+    name: DerivationModel("linear", INDEPENDENT_LEADS, FRANK_LEADS, matrix.T, name=name)
     for name, matrix in (("kors", KORS), ("inverse-dower", INVERSE_DOWER))
 }
 
@@ -60,5 +60,5 @@ def for_leads(model: DerivationModel, inputs: Sequence[str]) -> DerivationModel:
     """The least squares model for `inputs`, from one that serves any leads."""
     outputs = missing_leads(inputs)
     mixing = lead_matrix((*inputs, *outputs))
-    weights = solve(mixing.T @ model.weights["moments"] @ mixing, len(inputs))
-    return replace(model, inputs=tuple(inputs), outputs=outputs, weights={"linear": weights})
+    weights = solve(mixing.T @ model.matrix @ mixing, len(inputs))
+    return replace(model, inputs=tuple(inputs), outputs=outputs, matrix=weights)

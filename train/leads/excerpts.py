@@ -1,0 +1,135 @@
+"""Stretches of recordings to fit and score on, and their split into training and test."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...ecg.errors import FileError, QrstkitError
+from ...ecg.leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS
+from ...ecg.ptbxl import TEST_FOLDS, RecordInfo, record_info
+from ...ecg.recording import Recording
+from ..identity import identify
+from .band import RATE_HZ, in_band
+
+#: Of the time of one patient, or of the patients.
+TEST_SHARE = 0.2
+SHORTEST_S = 2.0
+LOWEST_RATE_HZ = 100.0
+#: A lead that moves by less is not connected.
+FLAT_MV = 0.002
+
+_ONLY_TEST_FOLDS = "All the records are in PTB-XL's folds 9 and 10, which only test. Add others."
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """`signals_mv` is (samples, leads) as `band.in_band` gives it, with no gap."""
+
+    patient: str
+    leads: tuple[str, ...]
+    signals_mv: NDArray[np.float32]
+    #: Whether X, Y and Z are Kors's estimates, for want of recorded ones.
+    kors: bool = False
+    info: RecordInfo | None = None
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.signals_mv) / RATE_HZ
+
+    def columns(self, leads: Sequence[str]) -> NDArray[np.float64]:
+        return (
+            Recording(self.patient, RATE_HZ, self.leads, self.signals_mv).select(leads).signals_mv
+        )
+
+
+def patient_of(recording: Recording) -> str:
+    """As `identify` has it, but a folder such as PTB's `patient001` holds one patient's records."""
+    folder = Path(recording.source).absolute().parent.name if recording.source else ""
+    is_patient = re.fullmatch(r"(patient|subject)[-_]?\d+", folder, re.IGNORECASE)
+    return folder if is_patient else identify(recording).patient
+
+
+def excerpt_of(recording: Recording, leads: Sequence[str]) -> Excerpt:
+    """The longest stretch in which all of `leads` were recorded."""
+    label = recording.source or recording.name
+    if recording.rate_hz < LOWEST_RATE_HZ:
+        raise FileError(
+            label, f"is sampled at {recording.rate_hz:g} Hz. At least {LOWEST_RATE_HZ:g} is needed."
+        )
+    kors = not recording.has(lead for lead in leads if lead in FRANK_LEADS)
+    measured = [lead for lead in leads if not (kors and lead in FRANK_LEADS)]
+    if kors:
+        measured += [lead for lead in INDEPENDENT_LEADS if lead not in measured]
+    band = in_band(recording.select(measured))
+    signals_mv = band.signals_mv[_longest_run(np.isfinite(band.signals_mv).all(axis=1))]
+    if len(signals_mv) < SHORTEST_S * RATE_HZ:
+        raise FileError(
+            label,
+            f"has {len(signals_mv) / RATE_HZ:.1f} s in which no lead has a gap. "
+            f"At least {SHORTEST_S:g} s are needed.",
+        )
+    if flat := [n for n, sd in zip(band.leads, signals_mv.std(0), strict=True) if sd < FLAT_MV]:
+        raise FileError(label, f"is flat in {', '.join(flat)}. A signal is needed in every lead.")
+    band = replace(band, signals_mv=signals_mv)
+    if kors:
+        xyz_mv = band.select(INDEPENDENT_LEADS).signals_mv @ KORS.T
+        band = replace(
+            band, leads=band.leads + FRANK_LEADS, signals_mv=np.hstack([signals_mv, xyz_mv])
+        )
+    chosen = band.select(leads)
+    return Excerpt(
+        patient_of(recording),
+        chosen.leads,
+        chosen.signals_mv.astype(np.float32),
+        kors,
+        identify(recording).info,
+    )
+
+
+def without_test_folds(paths: Sequence[Path]) -> list[Path]:
+    """`paths` without PTB-XL's folds 9 and 10, on which nothing may be chosen."""
+    kept = [p for p in paths if (info := record_info(p)) is None or info.fold not in TEST_FOLDS]
+    if paths and not kept:
+        raise QrstkitError(_ONLY_TEST_FOLDS)
+    return kept
+
+
+def split_in_time(excerpts: Sequence[Excerpt]) -> tuple[list[Excerpt], list[Excerpt]]:
+    """The start of each excerpt, and its last fifth. They share no sample."""
+    cuts = [round((1 - TEST_SHARE) * len(e.signals_mv)) for e in excerpts]
+    pairs = list(zip(excerpts, cuts, strict=True))
+    return (
+        [replace(e, signals_mv=e.signals_mv[:cut]) for e, cut in pairs],
+        [replace(e, signals_mv=e.signals_mv[cut:]) for e, cut in pairs],
+    )
+
+
+def split_by_patient(
+    excerpts: Sequence[Excerpt], seed: int = 0
+) -> tuple[list[Excerpt], list[Excerpt]]:
+    """PTB-XL's folds 9 and 10 are the test, or where there are none, a fifth of the patients."""
+    tested = {e.patient for e in excerpts if e.info and e.info.fold in TEST_FOLDS}
+    patients = sorted({e.patient for e in excerpts})
+    if len(patients) < 2:
+        raise QrstkitError(
+            f"A general model needs at least 2 patients, and there are {len(patients)}. "
+            "For one patient, use --personal."
+        )
+    if len(tested) == len(patients):
+        raise QrstkitError(_ONLY_TEST_FOLDS)
+    if not tested:
+        count = max(round(TEST_SHARE * len(patients)), 1)
+        tested = set(np.random.default_rng(seed).permutation(patients)[:count].tolist())
+    return (
+        [e for e in excerpts if e.patient not in tested],
+        [e for e in excerpts if e.patient in tested],
+    )
+
+
+def _longest_run(good: NDArray[np.bool_]) -> slice:
+    edges = np.flatnonzero(np.diff(good, prepend=False, append=False)).reshape(-1, 2)
+    return slice(*edges[np.diff(edges).argmax()]) if len(edges) else slice(0)

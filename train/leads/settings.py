@@ -1,0 +1,56 @@
+"""The shape of a derivation network and the way that it is trained."""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class NetworkSettings:
+    #: The LSTM layers' sizes, or the channels of the convolutional blocks.
+    units: tuple[int, ...] = (48,)
+    #: Whether the network corrects least squares, or gives the leads by itself.
+    residual: bool = True
+    #: Samples that the network sees at once.
+    window: int = 400
+    #: LSTM only: whether it also runs backwards, and the samples that it takes in a step.
+    bidirectional: bool = True
+    frame: int = 4
+    dropout: float = 0.0
+    #: "rmse" is the mean of each window's and lead's RMS error, as it is scored; or "mse".
+    loss: str = "rmse"
+    steps: int = 3000
+    batch: int = 32
+    learning_rate: float = 0.01
+    #: "cosine", "constant", or "piecewise": a tenth of the rate after each tenth of the steps.
+    schedule: str = "cosine"
+    beta1: float = 0.9
+    beta2: float = 0.99
+    seed: int = 0
+
+
+#: Table 4 of Shyam Kumar et al. 2023. Their windows of 17 s are cut to 2 s.
+PAPER_LSTM = NetworkSettings(
+    units=(27, 22, 23, 46),
+    residual=False,
+    bidirectional=False,
+    frame=1,
+    loss="mse",
+    batch=27,
+    learning_rate=0.028805,
+    schedule="constant",
+    beta1=0.90034,
+    beta2=0.9175,
+)
+#: Matyschik et al. 2020 give no sizes. Their window is about a second, as this is.
+_CONVOLUTIONAL = NetworkSettings(
+    units=(16, 32, 64), window=256, steps=600, batch=16, learning_rate=0.005
+)
+_PERSONAL_STEPS, _PERSONAL_BATCH = 200, 16
+
+
+def default_settings(
+    method: str, *, paper: bool = False, personal: bool = False
+) -> NetworkSettings:
+    if method != "lstm":
+        return replace(_CONVOLUTIONAL, residual=False, loss="mse") if paper else _CONVOLUTIONAL
+    settings = PAPER_LSTM if paper else NetworkSettings()
+    return replace(settings, steps=_PERSONAL_STEPS, batch=_PERSONAL_BATCH) if personal else settings
