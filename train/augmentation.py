@@ -1,80 +1,198 @@
-"""More hearts from the same records. Every input still comes out of the simulator's stages."""
+"""New hearts from the recorded ones, each with exact labels.
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+The device's filters and its averaging are linear. So a simulated beat is its heart as seen through
+them, plus a remainder: noise, baseline and misaligned beats. A changed heart, seen through the same
+filters and with the remainder put back, is what the device would have made of it. That takes a
+fiftieth of the time of simulating 10 s again.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from ..device_sim.adc import to_counts
-from ..device_sim.carry import cold_carry
-from ..device_sim.constants import Constants
-from ..device_sim.network_input import network_input
-from ..device_sim.preprocess import preprocess
-from ..ecg.leads import INDEPENDENT_LEADS, KORS
-from .examples import Example
+from ..device_sim.constants import MV_PER_STEP, RATE_HZ, Constants
+from ..device_sim.front_end import front_end_response
+from ..ecg.leads import KORS
+from ..ecg.reference.filters import RATE_HZ as HEART_RATE_HZ
+from .beats import Beats
+from .heart import Heart
+from .mixing import CENTRE, GRID, Floats, mean_vectors, mixed_leads
 
-_TURN_SD_DEG = 10.0
-_WARP_SD = 0.07
-_SHIFT_SD_POINTS = 0.7
-_GAIN_SD = 0.1
+# Standard deviations. Those of sizes and durations are of their logarithms.
+_TURN_DEG, _WAVE_TURN_DEG = 7.0, 6.0
+_AXIS_SIZE, _BEAT_SIZE, _T_SIZE, _LEAD_SIZE = 0.07, 0.15, 0.15, 0.03
+_DURATION, _WAVE_DURATION, _SHIFT_SAMPLES = 0.06, 0.03, 1.2
+# How often a second heart is mixed in, and its largest share.
+_MIXED, _LARGEST_SHARE = 0.7, 0.5
+# How far a heart's lead field is moved towards another's, at most.
+_FIELD_SHARE = 0.7
+# A loop is nearly flat, so it says little of the field across it. The common field fills that in.
+_COMMON_FIELD_WEIGHT = 0.3
+
+_STRIDE = round(HEART_RATE_HZ / RATE_HZ)
+_LAGS = np.arange(-48, 33)
+_ORIGIN_SAMPLES = -20
+_ALIGNED_SAMPLES = 90
 
 
-@dataclass(frozen=True, eq=False)
-class Beats:
-    """Averaged beats, (n, points, leads), with their vectors, (n, 6)."""
+class Augmenter:
+    """Called with rows of `beats`, it returns them with their hearts changed.
 
-    averages: NDArray[np.int16]
-    vectors_mv: NDArray[np.float32]
-    #: Whether the beat is a record's own, with its heart not turned.
-    original: NDArray[np.bool_]
-
-
-def simulated_beats(
-    examples: Sequence[Example],
-    moments: NDArray[np.float64],
-    k: Constants,
-    turns: int,
-    generator: np.random.Generator,
-    advance: Callable[[], None],
-) -> Beats:
-    """The beats that the device accepts of each example, and of copies with the heart turned.
-
-    A turn moves the part of each lead that the heart vector explains, and both labels with it.
+    `hearts` go with the examples, and `to_device` is (8, leads), from the independent leads.
     """
-    n = len(moments) - len(INDEPENDENT_LEADS)
-    lead_vectors = np.linalg.lstsq(KORS @ moments[n:, n:] @ KORS.T, KORS @ moments[n:, :n])[0]
-    averages, vectors, original = [], [], []
-    for example in examples:
-        heart_mv = example.independent_mv @ KORS.T
-        axes = generator.normal(0, np.radians(_TURN_SD_DEG), (turns + 1, 3))
-        axes[0] = 0
-        for copy, turn in enumerate(Rotation.from_rotvec(axes).as_matrix()):
-            signals_mv = example.device_mv + heart_mv @ ((turn.T - np.eye(3)) @ lead_vectors)
-            average = preprocess(to_counts(signals_mv), cold_carry(n), k).average
-            if average is not None:
-                averages.append(average)
-                vectors.append((example.vectors_mv.reshape(2, 3) @ turn.T).ravel())
-                original.append(copy == 0)
-        advance()
-    return Beats(np.array(averages), np.array(vectors, np.float32), np.array(original, bool))
+
+    def __init__(
+        self,
+        beats: Beats,
+        hearts: Sequence[Heart],
+        to_device: NDArray[np.float64],
+        k: Constants,
+        front_end: str,
+    ) -> None:
+        self._beats = beats
+        self._view = _device_view(k, front_end)
+        self._projection = np.hstack([KORS.T, to_device])
+        # Noisy copies share the heart of the row that they follow.
+        self._heart_of = np.cumsum(~beats.noisy) - 1
+        starts = np.flatnonzero(~beats.noisy)
+        placed = [
+            _placed(hearts[beats.example[start]], averages, self._view, to_device, k)
+            for start, averages in zip(starts, np.split(beats.average, starts[1:]), strict=True)
+        ]
+        self._hearts = np.array([heart for heart, _, _ in placed])
+        self._bounds = np.array([bounds for _, bounds, _ in placed])
+        self._remainders = np.concatenate([remainders for _, _, remainders in placed])
+        self._sizes_mv = np.linalg.norm(beats.vectors_mv[starts].reshape(-1, 2, 3), axis=2)
+        self._common_field, self._fields = _lead_fields(self._hearts, self._bounds, self._sizes_mv)
+
+    def __call__(
+        self, rows: NDArray[np.intp], strength: float, generator: np.random.Generator
+    ) -> Beats:
+        draw = _Draws(len(rows), strength, generator)
+        own = self._heart_of[rows]
+        parents = np.column_stack([own, generator.integers(0, len(self._hearts), len(rows))])
+        size = draw.factor(_BEAT_SIZE, 1, 1)
+        bounds = _stretched(self._bounds[own], draw)
+        leads_mv = mixed_leads(
+            self._hearts,
+            self._bounds,
+            parents,
+            size * self._shares(parents, draw),
+            bounds,
+            self._projections(own, draw),
+        )
+        seen = leads_mv[:, 3:].reshape(-1, GRID) @ self._view.T
+        average = seen.reshape(len(rows), -1, len(self._view)).transpose(0, 2, 1)
+        average = self._remainders[rows] * size.astype(np.float32) + average
+        return replace(
+            self._beats[rows],
+            average=np.ascontiguousarray(np.rint(average).clip(-32767, 32767), np.int16),
+            vectors_mv=mean_vectors(leads_mv, bounds),
+        )
+
+    def _shares(self, parents: NDArray[np.intp], draw: "_Draws") -> NDArray[np.float64]:
+        """(n, parent, wave). The second heart's waves are brought to the size of the first's."""
+        other = (draw.uniform(1) < _MIXED * draw.strength) * draw.uniform(1) * _LARGEST_SHARE
+        ratio = self._sizes_mv[parents[:, 0]] / self._sizes_mv[parents[:, 1]]
+        shares = np.stack([np.tile(1 - other, 2), other * ratio.clip(0.3, 3)], axis=1)
+        shares[:, :, 1] *= draw.factor(_T_SIZE, 1)
+        return shares
+
+    def _projections(self, own: NDArray[np.intp], draw: "_Draws") -> Floats:
+        """(n, wave, 8, 3 + leads): from a heart to XYZ and the device's leads, once changed.
+
+        The heart vector is turned and scaled, and shines through a field that is partly another
+        patient's. What the vector does not explain in each lead stays.
+        """
+        other = draw.generator.integers(0, len(self._fields), len(own))
+        towards = _FIELD_SHARE * draw.strength * draw.uniform(1, 1)
+        field_change = towards * (self._fields[other] - self._fields[own])
+        axes = np.radians(draw.normal(_TURN_DEG, 1, 3) + draw.normal(_WAVE_TURN_DEG, 2, 3))
+        turns = Rotation.from_rotvec(axes.reshape(-1, 3)).as_matrix().reshape(-1, 2, 3, 3)
+        turns *= draw.factor(_AXIS_SIZE, 1, 1, 3)
+        read = (draw.factor(_LEAD_SIZE, 8, 1) * self._projection)[:, None]
+        change = (turns - np.eye(3)) @ (self._common_field @ read)
+        change += turns @ (field_change[:, None] @ read)
+        return (read + KORS.T @ change).astype(np.float32)
 
 
-def varied_inputs(
-    averages: NDArray[np.int16], k: Constants, generator: np.random.Generator
-) -> NDArray[np.int8]:
-    """The network's inputs, with each beat stretched and moved in time, and each lead scaled."""
-    count, points, leads = averages.shape
-    centre = k.beat_lead_in_samples / k.beat_step_samples
-    at = (np.arange(points) - centre) * np.exp(generator.normal(0, _WARP_SD, (count, 1))) + centre
-    at = np.clip(at + generator.normal(0, _SHIFT_SD_POINTS, (count, 1)), 0, points - 1.001)
-    rows, before = np.arange(count)[:, None], at.astype(int)
-    share = (at - before)[..., None]
-    varied = averages[rows, before] * (1 - share) + averages[rows, before + 1] * share
-    varied *= np.exp(generator.normal(0, _GAIN_SD, (count, 1, leads)))
-    return plain_inputs(np.rint(varied).clip(-32767, 32767).astype(np.int16), k)
+class _Draws:
+    """Random numbers, with a first axis of `count`."""
+
+    def __init__(self, count: int, strength: float, generator: np.random.Generator) -> None:
+        self.count, self.strength, self.generator = count, strength, generator
+
+    def uniform(self, *shape: int) -> NDArray[np.float64]:
+        return self.generator.random((self.count, *shape))
+
+    def normal(self, sd: float, *shape: int) -> NDArray[np.float64]:
+        return self.generator.normal(0, sd * self.strength, (self.count, *shape))
+
+    def factor(self, sd: float, *shape: int) -> NDArray[np.float64]:
+        return np.exp(self.normal(sd, *shape))
 
 
-def plain_inputs(averages: NDArray[np.int16], k: Constants) -> NDArray[np.int8]:
-    return np.array([network_input(average, k) for average in averages])
+def _stretched(bounds: NDArray[np.float64], draw: _Draws) -> NDArray[np.float64]:
+    onset, offset, t_onset, end = bounds.T
+    middle = (onset + offset) / 2 + draw.normal(_SHIFT_SAMPLES)
+    qrs_pace, t_pace = (draw.factor(_DURATION, 1) * draw.factor(_WAVE_DURATION, 2)).T
+    half = (offset - onset) / 2 * qrs_pace
+    t_bounds = [middle + half + (bound - offset) * t_pace for bound in (t_onset, end)]
+    return np.column_stack([middle - half, middle + half, *t_bounds])
+
+
+def _device_view(k: Constants, front_end: str) -> Floats:
+    """(points, GRID): from a heart that beats on and on, in mV, to an averaged beat in steps."""
+    frequency_hz = np.fft.rfftfreq(GRID, 1 / RATE_HZ)
+    delay = np.exp(-2j * np.pi * frequency_hz / RATE_HZ)
+    low_pass = np.polyval(np.ones(4) / 4, delay) * np.polyval(np.ones(5) / 5, delay)
+    follow = 2.0**-k.highpass_shift
+    gain = low_pass * (1 - follow / (1 - (1 - follow) * delay))
+    # Less the low-pass's delay, since the device finds a beat's position after it.
+    gain *= delay**-3.5 * front_end_response(front_end, frequency_hz)
+    impulse = np.fft.irfft(gain, GRID) / MV_PER_STEP
+    at = np.arange(k.beat_points) * k.beat_step_samples - k.beat_lead_in_samples
+    view = impulse[(CENTRE + np.append(at, _ORIGIN_SAMPLES)[:, None] - np.arange(GRID)) % GRID]
+    return (view[:-1] - view[-1]).astype(np.float32)
+
+
+def _placed(
+    heart: Heart,
+    averages: NDArray[np.int16],
+    view: Floats,
+    to_device: NDArray[np.float64],
+    k: Constants,
+) -> tuple[Floats, NDArray[np.float64], Floats]:
+    """The heart and its bounds where they best fit the first average, and each one's remainder."""
+    samples = heart.centre + _LAGS[:, None] + _STRIDE * (np.arange(GRID) - CENTRE)
+    device_mv = (heart.leads_mv @ to_device).astype(np.float32)
+    seen = view @ device_mv.take(samples, axis=0, mode="clip")
+    # Slopes across the QRS, which the baseline does not reach.
+    points = _ALIGNED_SAMPLES // k.beat_step_samples
+    slopes, wanted = (
+        np.diff(x[:, :points].astype(np.float32), axis=1).reshape(len(x), -1)
+        for x in (seen, averages)
+    )
+    best = ((slopes**2).sum(axis=1) - 2 * wanted @ slopes.T).argmin(axis=1)
+    bounds = (np.array(heart.bounds) - heart.centre - _LAGS[best[0]]) / _STRIDE + CENTRE
+    return heart.leads_mv.take(samples[best[0]], axis=0, mode="clip"), bounds, averages - seen[best]
+
+
+def _lead_fields(
+    hearts: Floats, bounds: NDArray[np.float64], sizes_mv: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """(3, 8), for all hearts and for each: from heart vector to leads, by least squares."""
+    moments = np.empty((len(hearts), 8, 8))
+    for n, (onset, offset, t_onset, end) in enumerate(bounds.round().astype(int).clip(0)):
+        # A T wave lasts longer, and a small one is mostly noise.
+        qrs = hearts[n, onset : offset + 1] / sizes_mv[n, 0]
+        t = hearts[n, t_onset : end + 1] / (2 * max(sizes_mv[n, 1], 0.15))
+        products = qrs.T @ qrs + t.T @ t
+        moments[n] = products / np.trace(products)
+    common = moments.mean(axis=0)
+    moments = np.concatenate([common[None], moments + _COMMON_FIELD_WEIGHT * common])
+    fields = np.linalg.pinv(KORS @ moments @ KORS.T) @ KORS @ moments
+    return fields[0], fields[1:]

@@ -11,28 +11,30 @@ from ..device_sim.constants import RATE_HZ
 from ..ecg.leads import INDEPENDENT_LEADS
 from ..ecg.recording import Recording
 from ..ecg.reference.measure import measure
-from .examples import Example
+
+_BAND = butter(2, (0.5, 45), "bandpass", fs=RATE_HZ, output="sos")
 
 
-def lead_moments(examples: Sequence[Example]) -> NDArray[np.float64]:
+def lead_moments(signals_mv: NDArray[np.float64]) -> NDArray[np.float64]:
     """The products of the device's leads, then the independent leads, from 0.5 to 45 Hz.
 
-    Every example weighs the same, whatever its amplitude.
+    They are scaled so that in a sum of them every window weighs the same, whatever its amplitude.
     """
-    band = butter(2, (0.5, 45), "bandpass", fs=RATE_HZ, output="sos")
-    size = examples[0].device_mv.shape[1] + len(INDEPENDENT_LEADS)
-    moments = np.zeros((size, size))
-    for example in examples:
-        signals = sosfiltfilt(band, np.hstack([example.device_mv, example.independent_mv]), axis=0)
-        products = signals.T @ signals
-        moments += products / np.trace(products)
-    return moments
+    filtered = sosfiltfilt(_BAND, signals_mv, axis=0)
+    products = filtered.T @ filtered
+    return products / np.trace(products)
 
 
 def fit_baseline(moments: NDArray[np.float64]) -> NDArray[np.float64]:
     """(device leads, 8): the weights that best give the independent leads."""
     n = len(moments) - len(INDEPENDENT_LEADS)
     return np.linalg.lstsq(moments[:n, :n], moments[:n, n:], rcond=1e-6)[0].astype(np.float64)
+
+
+def fit_device_leads(moments: NDArray[np.float64]) -> NDArray[np.float64]:
+    """(8, device leads): the way back, which is exact for standard and bipolar chest leads."""
+    n = len(moments) - len(INDEPENDENT_LEADS)
+    return np.linalg.lstsq(moments[n:, n:], moments[n:, :n], rcond=1e-9)[0].astype(np.float64)
 
 
 def baseline_angles_deg(

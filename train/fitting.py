@@ -2,19 +2,25 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..device_sim.bundle import check_leads
-from ..device_sim.constants import Constants
-from ..device_sim.network_input import INPUT_SCALE
 from ..ecg.errors import QrstkitError
-from .augmentation import Beats, plain_inputs, simulated_beats, varied_inputs
-from .baseline import fit_baseline, lead_moments
+from .arm_swap import arm_swap
+from .baseline import fit_baseline
+from .beats import Beats, simulate
 from .examples import Example
 from .float_network import FloatNetwork
+from .interval import REACH, SWAP, VECTORS, angles_rad, conformal_factor, with_reach_scaled
+from .lessons import Lessons
+from .noise import Noise
 from .run import Run
+from .settings import Settings
+from .splits import held_out_patients, paper_validation
 
 #: Given a step's name and size, a context whose value is called as each part is done.
 Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
@@ -24,114 +30,109 @@ FEWEST_EXAMPLES = 8
 _RANGE_INPUTS = 1000
 
 
-@dataclass(frozen=True)
-class Settings:
-    seed: int = 0
-    epochs: int = 200
-    batch_size: int = 64
-    learning_rate: float = 5e-3
-    weight_decay: float = 0.6
-    w1: float = 0.8
-    w2: float = 0.2
-    #: Copies of each example with the heart turned.
-    turns: int = 15
-
-
 @contextmanager
-def _unshown(description: str, total: int) -> Iterator[Callable[[], None]]:
+def unshown(description: str, total: int) -> Iterator[Callable[[], None]]:
     yield lambda: None
 
 
 def fit(
     examples: Sequence[Example],
     leads: tuple[str, ...],
-    settings: Settings = Settings(),
+    settings: Settings,
     *,
+    noises: Sequence[Noise] = (),
     credits: Sequence[str] = (),
-    progress: Progress = _unshown,
+    caveats: Sequence[str] = (),
+    progress: Progress = unshown,
 ) -> Run:
-    """The same examples and settings give the same weights, on the same machine."""
-    check_leads(leads)
-    _need(len(examples), "the reference")
-    k = Constants()
-    generator = np.random.default_rng(settings.seed)
-    moments = lead_moments(examples)
-    with progress("Simulating", len(examples)) as advance:
-        beats = simulated_beats(examples, moments, k, settings.turns, generator, advance)
-    _need(int(beats.original.sum()), "the device")
-    with progress("Epochs", settings.epochs) as advance:
-        network, losses = _descend(beats, k, settings, generator, advance)
+    """The same examples and settings give the same weights, on the same machine.
 
+    The run's scores have `held_out`, unless the patients were too few to spare any. Only then is
+    the interval not calibrated.
+    """
+    check_leads(leads)
+    _need(len(examples), "the reference accepts")
+    split = paper_validation if settings.split == "paper" else held_out_patients
+    is_held_out = split(examples, settings.seed)
+    with progress("Simulating", len(examples)) as advance:
+        beats = simulate(
+            examples, settings.constants, settings.front_end, noises, settings.seed, advance
+        )
+    _need(len(np.unique(beats.example)), "the device accepts")
+    taught = beats[~is_held_out[beats.example]]
+    held_out = beats[is_held_out[beats.example] & ~beats.noisy]
+    _need(int((~taught.noisy).sum()), "the split leaves")
+
+    swap = None if settings.is_paper else arm_swap(leads)
+    outputs = VECTORS.stop if settings.is_paper else REACH.stop if swap is None else SWAP + 1
+    lessons = Lessons(taught, examples, swap, settings)
+    from .descent import descend
+
+    with progress("Epochs", settings.epochs) as advance:
+        network, losses = descend(lessons, outputs, settings, advance)
+
+    scores = {}
+    if len(held_out):
+        patients = np.array([examples[n].identity.patient for n in held_out.example])
+        network, scores["held_out"] = _calibrated(network, held_out, patients, settings)
+    records = sorted({example.identity.record for example in examples})
     training = {
         "settings": asdict(settings),
-        "windows": int(beats.original.sum()),
+        "windows": int((~taught.noisy).sum()),
         "loss_by_epoch": losses,
-        "least_squares": fit_baseline(moments).round(6).tolist(),
-        "records": sorted({example.identity.record for example in examples}),
+        "least_squares": _least_squares(examples),
+        "caveats": list(caveats),
+        "records": records,
         "patients": sorted({example.identity.patient for example in examples}),
     }
-    if any(record.startswith("ptbxl/") for record in (e.identity.record for e in examples)):
+    if any(record.startswith("ptbxl/") for record in records):
         credits = (PTBXL_CREDIT, *credits)
-    inputs = plain_inputs(generator.permutation(beats.averages[beats.original])[:_RANGE_INPUTS], k)
-    return Run(leads, k, network, (inputs,), training, tuple(credits))
+    inputs = _range_inputs(lessons(settings.epochs).inputs, network)
+    return Run(
+        leads,
+        settings.constants,
+        network,
+        inputs,
+        training,
+        tuple(credits),
+        settings.front_end,
+        scores,
+    )
 
 
-def _need(windows: int, judge: str) -> None:
+def _need(windows: int, because: str) -> None:
     if windows < FEWEST_EXAMPLES:
         raise QrstkitError(
-            f"training needs at least {FEWEST_EXAMPLES} windows of 12-lead ECG, and {judge} "
-            f"accepts {windows}. PTB-XL's folds 9 and 10 do not count."
+            f"training needs at least {FEWEST_EXAMPLES} windows of 12-lead ECG, and {because} "
+            f"{windows}. Give more records; PTB-XL's folds 9 and 10 do not count."
         )
 
 
-def _descend(
-    beats: Beats,
-    k: Constants,
-    settings: Settings,
-    generator: np.random.Generator,
-    advance: Callable[[], None],
-) -> tuple[FloatNetwork, list[float]]:
-    from .backend import keras, tf
-    from .keras_graph import from_keras
-    from .loss import composite_loss
-    from .networks import small_network
+def _calibrated(
+    network: FloatNetwork, beats: Beats, patients: NDArray[np.str_], settings: Settings
+) -> tuple[FloatNetwork, dict[str, Any]]:
+    """The network with its interval fitted to held-out beats, and its errors on them."""
+    outputs = network.vectors(*beats.inputs(settings.constants, wearer=settings.is_paper))
+    errors_deg = np.degrees(np.abs(angles_rad(outputs) - angles_rad(beats.vectors_mv)))
+    scores = {
+        "windows": len(beats),
+        "rmse_deg": round(float(np.sqrt(np.mean(errors_deg**2))), 2),
+        "mean_deg": round(float(errors_deg.mean()), 2),
+        "median_deg": round(float(np.median(errors_deg)), 2),
+    }
+    if outputs.shape[1] < REACH.stop:
+        return network, scores
+    factor = conformal_factor(outputs, beats.vectors_mv, patients)
+    return with_reach_scaled(network, factor), scores | {"interval_factor": round(factor, 3)}
 
-    keras.utils.set_random_seed(settings.seed)
-    tf.config.experimental.enable_op_determinism()
-    model = small_network(*beats.averages.shape[1:])
-    loss_of = composite_loss(settings.w1, settings.w2, length_weight=0.02)
-    batch = min(settings.batch_size, int(beats.original.sum()))
-    steps = int(beats.original.sum()) // batch
-    schedule = keras.optimizers.schedules.CosineDecay(
-        settings.learning_rate, settings.epochs * steps
-    )
-    optimizer = keras.optimizers.AdamW(schedule, weight_decay=settings.weight_decay)
-    optimizer.build(model.trainable_variables)
 
-    @tf.function
-    def epoch(inputs: tf.Tensor, targets: tf.Tensor) -> tf.Tensor:
-        total = 0.0
-        for step in tf.range(steps):
-            with tf.GradientTape() as tape:
-                loss = tf.reduce_mean(loss_of(targets[step], model(inputs[step], training=True)))
-            optimizer.apply(tape.gradient(loss, model.trainable_variables))
-            total += loss
-        return total / steps
+def _least_squares(examples: Sequence[Example]) -> list[list[float]]:
+    return fit_baseline(np.sum([example.moments for example in examples], axis=0)).round(6).tolist()
 
-    losses = []
-    for _ in range(settings.epochs):
-        chosen = generator.choice(len(beats.averages), steps * batch, replace=False)
-        inputs = varied_inputs(beats.averages[chosen], k, generator) * np.float32(INPUT_SCALE)
-        loss = epoch(
-            inputs.reshape(steps, batch, *inputs.shape[1:]),
-            beats.vectors_mv[chosen].reshape(steps, batch, 6),
-        )
-        if not np.isfinite(loss):
-            raise QrstkitError(
-                "training diverged: the loss is not finite. Lower the learning rate."
-            )
-        losses.append(round(float(loss), 4))
-        advance()
-    network = from_keras(model)
-    assert network is not None
-    return network, losses
+
+def _range_inputs(
+    inputs: tuple[NDArray[np.int8], NDArray[np.int8]], network: FloatNetwork
+) -> tuple[NDArray[np.int8], ...]:
+    beats, context = (x[:_RANGE_INPUTS] for x in inputs)
+    padding = network.input_layers[0].config["batch_shape"][1] - beats.shape[1]
+    return np.pad(beats, ((0, 0), (0, padding), (0, 0))), context

@@ -177,7 +177,9 @@ KINDS = {
     ),
     "BatchNormalization": Kind(_NORMALISATION, _normalise_batch),
     "LayerNormalization": Kind(_NORMALISATION, _normalise_layer),
-    "Activation": Kind(("activation",), lambda layer, x: ACTIVATIONS[layer.config["activation"]](x)),
+    "Activation": Kind(
+        ("activation",), lambda layer, x: ACTIVATIONS[layer.config["activation"]](x)
+    ),
     "ReLU": Kind(("max_value",), lambda layer, x: _relu(x, layer.config["max_value"])),
     "LeakyReLU": Kind(
         ("negative_slope",), lambda layer, x: _leaky(x, layer.config["negative_slope"])

@@ -12,6 +12,9 @@ from ..ecg.leads import KORS
 from ..ecg.reference.filters import filter_window
 from ..ecg.reference.measure import MeasuredBeat
 
+# Where the reference takes its origin, from the onset of the QRS.
+_AT_REST_S = (-0.04, -0.015)
+
 
 @dataclass(frozen=True, eq=False)
 class Heart:
@@ -31,8 +34,8 @@ def heart_of(
     rows = np.rint(times_s * beat.rate_hz).astype(int)[:, None] + np.arange(len(beat.xyz_mv))
     leads_mv = filtered.ecg_mv.take(rows - beat.centre, axis=0, mode="clip").mean(axis=0)
     loops_mv = beat.xyz_mv - beat.origin_mv
-    at_rest = np.argsort(np.linalg.norm(loops_mv[: beat.bounds.qrs_onset], axis=1)[-24:])[:8]
-    leads_mv -= leads_mv[beat.bounds.qrs_onset - 24 + at_rest].mean(axis=0)
+    rest = beat.bounds.qrs_onset + np.rint(np.array(_AT_REST_S) * beat.rate_hz).astype(int)
+    leads_mv -= leads_mv[rest[0] : rest[1]].mean(axis=0)
     # The reference weighs its beats. The least change that gives its very loops makes up for that.
     leads_mv += (loops_mv - leads_mv @ KORS.T) @ np.linalg.pinv(KORS).T
     return Heart(leads_mv.astype(np.float32), beat.centre, astuple(beat.bounds))

@@ -1,16 +1,23 @@
-"""The paper's composite loss (eq. 12): both vectors' directions, and the angle between them."""
+"""The paper's composite loss (eq. 12), and those of the other outputs. Each is for one window."""
 
 from collections.abc import Callable
 from typing import Any
 
 from .backend import tf
+from .interval import LEVEL, REACH, SWAP, VECTORS
 
 # The gradient of a length is undefined at zero.
 _TINY = 1e-12
+_SWAP_LOGIT = 8.0
+_LARGEST_OUTPUT = 1.1
 
 
 def _length(vectors: Any) -> Any:
     return tf.sqrt(tf.reduce_sum(tf.square(vectors), axis=-1) + _TINY)
+
+
+def _unit(vectors: Any) -> Any:
+    return vectors / _length(vectors)[..., None]
 
 
 def _angle_rad(pair: Any) -> Any:
@@ -27,8 +34,8 @@ def composite_loss(
     """
 
     def loss(target: Any, predicted: Any) -> Any:
-        pairs = [tf.reshape(vectors, (-1, 2, 3)) for vectors in (target, predicted)]
-        wanted, found = (pair / _length(pair)[..., None] for pair in pairs)
+        pairs = [tf.reshape(vectors[:, VECTORS], (-1, 2, 3)) for vectors in (target, predicted)]
+        wanted, found = map(_unit, pairs)
         return (
             w1 * tf.reduce_sum(_length(wanted - found), axis=-1)
             + w2 * tf.abs(_angle_rad(wanted) - _angle_rad(found))
@@ -36,3 +43,21 @@ def composite_loss(
         )
 
     return loss
+
+
+def interval_loss(target: Any, outputs: Any) -> Any:
+    """The pinball loss of the interval's two ends, which leaves the vectors alone."""
+    wanted, found = (tf.reshape(x[:, VECTORS], (-1, 2, 3)) for x in (target, outputs))
+    miss = tf.stop_gradient(_angle_rad(_unit(wanted)) - _angle_rad(_unit(found)))
+    beyond = tf.stack([-miss, miss], axis=1) - outputs[:, REACH]
+    tail = (1 - LEVEL) / 2
+    return tf.reduce_sum(tf.maximum((1 - tail) * beyond, -tail * beyond), axis=1)
+
+
+def swap_loss(is_swapped: Any, outputs: Any) -> Any:
+    return tf.nn.sigmoid_cross_entropy_with_logits(is_swapped, _SWAP_LOGIT * outputs[:, SWAP])
+
+
+def range_loss(outputs: Any) -> Any:
+    """All outputs share one int8 scale, so a large one would coarsen the rest."""
+    return tf.reduce_sum(tf.square(tf.nn.relu(tf.abs(outputs) - _LARGEST_OUTPUT)), axis=1)
