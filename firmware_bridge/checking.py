@@ -27,6 +27,8 @@ STAGES = (
     "vectors",
     "status",
     "angle",
+    "interval",
+    "flags",
 )
 
 
@@ -74,7 +76,7 @@ class WindowChecker:
         carry, self._left = self._expected_carry(start), None
         mismatch = first_mismatch({"carry": carry}, {"carry": start.carry}, record, window.index)
         if mismatch is None:
-            simulator = Simulator(self._bundle, carry)
+            simulator = Simulator(self._bundle, carry, settings=result.settings)
             (expected,) = simulator.push(counts)
             mismatch = _compare(expected, result, record)
             if mismatch is None:
@@ -99,6 +101,8 @@ def _compare(expected: WindowResult, result: Result, record: str) -> Mismatch | 
         angle_centideg=expected.angle_centideg,
         heart_rate_decibpm=expected.heart_rate_decibpm,
         noise_permille=expected.noise_permille,
+        interval_centideg=expected.interval_centideg,
+        flags=expected.flags,
         vectors=expected.vectors,
         digests=expected.digests(),
         beats=tuple(expected.beats.tolist()),
@@ -117,6 +121,8 @@ def _stages(result: Result, digested: Sequence[str]) -> Stages:
         "vectors": result.vectors,
         "status": (result.status_code,),
         "angle": (NO_ANGLE if result.angle_centideg is None else result.angle_centideg,),
+        "interval": result.interval_centideg or (NO_ANGLE, NO_ANGLE),
+        "flags": (result.flags,),
     }
     for name, digest in zip(DIGESTED_STAGES, result.digests, strict=False):
         if name in digested and (digest or name in values):

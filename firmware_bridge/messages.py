@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..device_sim.constants import FULL_SCALE, NO_SAMPLE, STATUSES
 from ..device_sim.result import NO_ANGLE
+from ..device_sim.settings import DeviceSettings
 from .frames import Frame
 
 PROTOCOL_VERSION = 1
@@ -131,6 +132,10 @@ class Result:
     vectors: tuple[int, ...]
     digests: tuple[int, ...]
     beats: tuple[int, ...]
+    interval_centideg: tuple[int, int] | None
+    flags: int
+    #: As they were when the window ended.
+    settings: DeviceSettings
 
     @property
     def status(self) -> str:
@@ -294,6 +299,8 @@ def _samples(fields: _Fields) -> Samples:
 
 def _result(fields: _Fields) -> Result:
     stream, window, input_crc, status, averaged, angle, rate, noise = fields.take("HIIBBhHH")
+    vectors, digests, beats = fields.take("6h"), fields.array("B", "I"), fields.array("B", "h")
+    low, high, flags = fields.take("hhB")
     return Result(
         stream=stream,
         window=window,
@@ -303,9 +310,12 @@ def _result(fields: _Fields) -> Result:
         angle_centideg=None if angle == NO_ANGLE else angle,
         heart_rate_decibpm=rate,
         noise_permille=noise,
-        vectors=fields.take("6h"),
-        digests=fields.array("B", "I"),
-        beats=fields.array("B", "h"),
+        vectors=vectors,
+        digests=digests,
+        beats=beats,
+        interval_centideg=None if low == high == NO_ANGLE else (low, high),
+        flags=flags,
+        settings=DeviceSettings.from_words(*fields.take("BBH")),
     )
 
 

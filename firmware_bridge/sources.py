@@ -30,7 +30,8 @@ async def _open_socket(source: str) -> Transport:
     except ValueError as error:
         raise LinkError(f"{source}: not an address. Write it as socket://HOST:PORT.") from error
     except OSError as error:
-        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else str(error) or "no answer"
+        code = error.errno or 0
+        cause = os.strerror(code) if code > 0 else str(error) or "no answer"
         raise LinkError(
             f"{source}: cannot connect ({cause}). Start the emulator or bridge that listens there."
         ) from error

@@ -106,6 +106,12 @@ void send_result(frame_writer_t *writer, const stream_t *stream, uint32_t input_
     }
     frame_put(writer, result->beat_count, 1);
     put_int16s(writer, result->beats, result->beat_count);
+    put_int16s(writer, &result->low_centideg, 1);
+    put_int16s(writer, &result->high_centideg, 1);
+    frame_put(writer, result->flags, 1);
+    frame_put(writer, result->settings.sex, 1);
+    frame_put(writer, result->settings.age_years, 1);
+    frame_put(writer, result->settings.wide_limit_centideg, 2);
     frame_end(writer);
 }
 

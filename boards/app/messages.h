@@ -35,7 +35,7 @@ enum { ORIGIN_COLD, ORIGIN_CARRIED, ORIGIN_OVERRUN };
 #define STATUS_BYTES 19
 #define WINDOW_START_BYTES (17 + 4 * QRST_CARRY_WORDS)
 #define SAMPLES_BYTES(samples) (12 + SAMPLE_BYTES * (samples))
-#define RESULT_BYTES (32 + 4 * QRST_DIGESTS + 2 * QRST_MAX_BEATS)
+#define RESULT_BYTES (41 + 4 * QRST_DIGESTS + 2 * QRST_MAX_BEATS)
 
 typedef struct {
     const char *board;

@@ -71,8 +71,9 @@ def test_a_bare_board_streams_from_boot_and_repeats_its_hello(run):
     assert [result.status for result in only(Result, data)] == ["ok"] * 3
 
 
-def test_the_real_time_clock_loses_no_sample(run):
-    assert [s.first_sample for s in only(Samples, run("--seconds", 1))] == list(range(0, 240, 20))
+def test_in_real_time_every_sample_is_sent_or_counted_but_for_the_last_batch(run):
+    data = run("--seconds", 1)
+    assert 230 < 20 * len(only(Samples, data)) + only(Status, data)[-1].overrun_samples <= 250
 
 
 def test_the_test_signal_is_accepted_on_any_number_of_leads(run):

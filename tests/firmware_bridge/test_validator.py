@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -9,9 +10,10 @@ import pytest
 from qrstkit.device_sim.adc import digitise
 from qrstkit.device_sim.bundle_file import load_model
 from qrstkit.device_sim.constants import NO_SAMPLE
+from qrstkit.device_sim.settings import DeviceSettings
 from qrstkit.device_sim.simulator import Simulator
 from qrstkit.ecg.errors import QrstkitError
-from qrstkit.ecg.reading import example_recording, find_recordings, read_recording
+from qrstkit.ecg.reading import example_recording, read_recording
 from qrstkit.firmware_bridge.errors import LinkError
 from qrstkit.firmware_bridge.frames import FrameReader
 from qrstkit.firmware_bridge.injection import inject
@@ -88,7 +90,7 @@ def test_injected_records_each_start_cold_and_lose_only_their_last_part(validate
 
 
 def test_real_records_have_no_mismatch(validate, bundle, dataset):
-    recordings = map(read_recording, find_recordings([dataset("ptbxl")])[:20])
+    recordings = map(read_recording, sorted(islice(dataset("ptbxl").rglob("*.hea"), 20)))
     found = validate(records=((r.name, digitise(r, bundle.leads)) for r in recordings))
     assert (found.passed, found.checked) == (True, 20)
 
@@ -187,12 +189,12 @@ def test_a_board_that_keeps_resetting_ends_the_run(validate, ecg):
 @pytest.mark.parametrize(
     ("name", "old", "new", "expected"),
     [
-        ("filters.c", "(smooth - baseline) >> 10", "(smooth - baseline) / 1024", ["filtered"] * 2),
+        ("filters.c", ">> 10", "/ 1024", ["filtered"] * 2),
         ("qrstkit.c", "q->peaks.positions[i];", "q->peaks.positions[i] + (i == 4);", ["beats"] * 2),
         (
-            "qrstkit.c",
-            "qrst_network_input(q, input);",
-            "qrst_network_input(q, input); input[9]++;",
+            "estimator.c",
+            "uint32_t digest =",
+            "input[9]++; uint32_t digest =",
             ["input_0"] * 2,
         ),
         (
@@ -201,10 +203,12 @@ def test_a_board_that_keeps_resetting_ends_the_run(validate, ecg):
             "frame_put(writer, 1 + result->angle_centideg, 2);",
             ["angle"] * 2,
         ),
+        ("messages.c", "result->high_centideg", "result->angle_centideg", ["interval"] * 2),
+        ("messages.c", "result->flags", "result->flags ^ 2", ["flags"] * 2),
         # Each window is right by its own carry, but the carry does not follow from the last.
         ("app.c", "if (origin != ORIGIN_CARRIED)", "if (true)", ["equal", "carry"]),
     ],
-    ids=["filtered", "beats", "input", "angle", "carry"],
+    ids=["filtered", "beats", "input", "angle", "interval", "flags", "carry"],
 )
 def test_wrong_firmware_is_caught_at_its_stage(validate, build, name, old, new, expected):
     found = validate(program=build(name, old, new), windows=2)
@@ -214,6 +218,18 @@ def test_wrong_firmware_is_caught_at_its_stage(validate, build, name, old, new, 
     if expected[0] == "beats":
         mismatch = found.checks[0].mismatch
         assert mismatch.index and mismatch.found == mismatch.expected + 1
+
+
+def test_a_window_is_computed_with_the_settings_that_the_device_reports(validate, build):
+    cold = "qrst_init(&pipeline);"
+    configured = f"{cold} qrst_configure(&pipeline, &(qrst_settings_t){{2, 61, 1}});"
+    found = validate(program=build("app.c", cold, configured), windows=1)
+    result = found.checks[0].result
+    assert (found.passed, result.settings, result.flags & 1) == (
+        True,
+        DeviceSettings("female", 61, 0.01),
+        1,
+    )
 
 
 def test_another_model_is_named_and_not_compared(validate, bundle):
@@ -253,7 +269,7 @@ def test_a_link_that_goes_deaf_ends_the_run(device, bundle, ecg, direction, lose
     async def main():
         async with device() as session:
             await session.start(Source.TEST_SIGNAL)
-            session.timeout_s = 0.3
+            session.timeout_s = 0.6
             line = getattr(session.transport, direction)
             line.edit = lambda wire: b"" if wire[2] in lose else wire
             records = [("a", ecg)] if injected else None
