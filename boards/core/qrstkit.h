@@ -170,6 +170,45 @@ int qrst_self_test(qrst_t *q);
 /* "ok", "lead_off" and so on, as the host prints them. */
 const char *qrst_status_name(int status);
 
+/* Lasting change, as `qrstkit trend` marks it. The detector sees only results, and is no part of
+ * qrst_t: leave it out, or keep it running across a qrst_init. */
+#define QRST_CHANGE_WORDS 20
+
+#define QRST_MOVED_QRS 1
+#define QRST_MOVED_T 2
+#define QRST_MOVED_ANGLE 4
+
+typedef struct {
+    /* QRST_MOVED_ bits: what passed the wearer's limit. */
+    uint8_t moved;
+    /* How many windows before this one the change began. */
+    uint16_t windows_ago;
+    /* The angle of the old baseline and of the new one. */
+    int16_t before_centideg, after_centideg;
+    /* How far each vector turned between the two. */
+    int16_t qrs_turn_centideg, t_turn_centideg;
+} qrst_change_event_t;
+
+/* What has been learned of one wearer. Its members are private and may change. */
+typedef struct {
+    int32_t learned, evidence, age;
+    int32_t scatter[3], baseline[7], recent[7];
+} qrst_change_t;
+
+/* Start with no baseline. */
+void qrst_change_init(qrst_change_t *change);
+
+/* Take every result in order, refusals too. Returns true, having filled *event, if this one
+ * confirms a lasting change. The new state of the heart is then the baseline. */
+bool qrst_change_push(qrst_change_t *change, const qrst_result_t *result,
+                      qrst_change_event_t *event);
+
+/* The whole state: with these words and the results after them, a host finds the same events. */
+void qrst_change_get_words(const qrst_change_t *change, int32_t words[QRST_CHANGE_WORDS]);
+
+/* Like qrst_change_init, but go on from words that qrst_change_get_words gave. */
+void qrst_change_resume(qrst_change_t *change, const int32_t words[QRST_CHANGE_WORDS]);
+
 #ifdef __cplusplus
 }
 #endif

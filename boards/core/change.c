@@ -1,0 +1,173 @@
+/* Lasting change in a wearer's results: a cumulative sum of bounded votes. */
+#include "stages.h"
+
+/* A point is the direction of the QRS vector, that of the T vector, and the angle. */
+enum { PARTS = 3, ANGLE = 6, POINT = 7 };
+#define RADIAN 5730
+#define HALF_TURN 18000
+#define LONGEST_AGE 65535
+
+#define LEARNING 18
+#define SETTLED 90
+#define RECENT 6
+#define LIMIT_EIGHTHS 16
+static const int32_t floors[PARTS] = {1200, 1200, 1500};
+#define VOTE 16
+#define VETO 32
+#define LEAK 1
+#define ENOUGH (12 * VOTE)
+
+typedef char words_must_fill_the_state[sizeof(qrst_change_t) == 4 * QRST_CHANGE_WORDS ? 1 : -1];
+
+static const int32_t origin[POINT] = {0};
+
+static int32_t divide(int32_t value, int32_t divisor) {
+    const int32_t quotient = (abs32(value) + divisor / 2) / divisor;
+    return value < 0 ? -quotient : quotient;
+}
+
+/* (a - from) . (b - from), in one part. */
+static int32_t dot(const int32_t *a, const int32_t *b, const int32_t *from, int part) {
+    int32_t sum = 0;
+    for (int i = 3 * part; i < min32(3 * part + 3, POINT); i++) {
+        sum += (a[i] - from[i]) * (b[i] - from[i]);
+    }
+    return sum;
+}
+
+/* Rounds down. The square is under 2^30. */
+static int32_t distance(const int32_t *to, const int32_t *from, int part) {
+    const int32_t square = dot(to, to, from, part);
+    int32_t root = 0;
+    for (int32_t bit = 1 << 14; bit; bit >>= 1) {
+        if ((root + bit) * (root + bit) <= square) {
+            root += bit;
+        }
+    }
+    return root;
+}
+
+static void approach(int32_t *mean, const int32_t *values, int size, int32_t count) {
+    for (int i = 0; i < size; i++) {
+        mean[i] += divide(values[i] - mean[i], count);
+    }
+}
+
+static int32_t turn_centideg(const int32_t *before, const int32_t *after) {
+    int16_t from[3], to[3];
+    for (int i = 0; i < 3; i++) {
+        from[i] = (int16_t)divide(before[i], 23);
+        to[i] = (int16_t)divide(after[i], 23);
+    }
+    return max32(qrst_angle_centideg(from, to), 0);
+}
+
+static void bound(int32_t point[POINT]) {
+    for (int i = 0; i < ANGLE; i++) {
+        point[i] = clamp32(point[i], -RADIAN, RADIAN);
+    }
+    point[ANGLE] = clamp32(point[ANGLE], 0, HALF_TURN);
+}
+
+static void to_point(const qrst_result_t *result, int32_t point[POINT]) {
+    for (int part = 0; part < 2; part++) {
+        const int16_t *vector = part ? result->t_vector : result->qrs_vector;
+        for (int i = 0; i < 3; i++) {
+            point[3 * part + i] = 64 * clamp32(vector[i], -255, 255);
+        }
+        const int32_t length = max32(distance(point, origin, part), 1);
+        for (int i = 3 * part; i < 3 * part + 3; i++) {
+            point[i] = divide(point[i] * RADIAN, length);
+        }
+    }
+    point[ANGLE] = min32(result->angle_centideg, HALF_TURN);
+}
+
+static int32_t limit_centideg(const qrst_change_t *change, int part) {
+    return max32(floors[part], change->scatter[part] * LIMIT_EIGHTHS >> 3);
+}
+
+static int32_t vote(const qrst_change_t *change, const int32_t point[POINT]) {
+    int32_t best = -VETO;
+    for (int part = 0; part < PARTS; part++) {
+        const int32_t limit = limit_centideg(change, part);
+        const int32_t along = divide(dot(point, change->recent, change->baseline, part),
+                                     max32(distance(change->recent, change->baseline, part), 1));
+        best = max32(best, divide((along - limit) * 4 * VOTE, limit));
+    }
+    return min32(best, VOTE);
+}
+
+static void learn(qrst_change_t *change, const int32_t point[POINT]) {
+    if (change->learned) {
+        int32_t distances[PARTS];
+        for (int part = 0; part < PARTS; part++) {
+            distances[part] = min32(distance(point, change->baseline, part), HALF_TURN);
+        }
+        approach(change->scatter, distances, PARTS, change->learned);
+    }
+    if (change->learned < SETTLED) {
+        approach(change->baseline, point, POINT, ++change->learned);
+    }
+}
+
+static bool mark(qrst_change_t *change, qrst_change_event_t *event) {
+    int moved = 0;
+    for (int part = 0; part < PARTS; part++) {
+        if (distance(change->recent, change->baseline, part) > limit_centideg(change, part)) {
+            moved |= 1 << part;
+        }
+    }
+    if (!moved) {
+        return false;
+    }
+    event->moved = (uint8_t)moved;
+    event->windows_ago = (uint16_t)change->age;
+    event->before_centideg = (int16_t)change->baseline[ANGLE];
+    event->after_centideg = (int16_t)change->recent[ANGLE];
+    event->qrs_turn_centideg = (int16_t)turn_centideg(change->baseline, change->recent);
+    event->t_turn_centideg = (int16_t)turn_centideg(change->baseline + 3, change->recent + 3);
+    memcpy(change->baseline, change->recent, sizeof change->baseline);
+    change->learned = LEARNING;
+    change->evidence = 0;
+    return true;
+}
+
+void qrst_change_init(qrst_change_t *change) {
+    memset(change, 0, sizeof *change);
+}
+
+bool qrst_change_push(qrst_change_t *change, const qrst_result_t *result,
+                      qrst_change_event_t *event) {
+    change->age = change->evidence ? min32(change->age + 1, LONGEST_AGE) : 0;
+    if (result->angle_centideg < 0) {
+        change->evidence = max32(change->evidence - LEAK, 0);
+        return false;
+    }
+    int32_t point[POINT];
+    to_point(result, point);
+    if (change->learned >= LEARNING) {
+        change->evidence = clamp32(change->evidence + vote(change, point), 0, ENOUGH);
+    }
+    approach(change->recent, point, POINT, min32(change->learned + 1, RECENT));
+    if (!change->evidence) {
+        learn(change, point);
+    }
+    return change->evidence == ENOUGH && mark(change, event);
+}
+
+void qrst_change_get_words(const qrst_change_t *change, int32_t words[QRST_CHANGE_WORDS]) {
+    memcpy(words, change, sizeof *change);
+}
+
+void qrst_change_resume(qrst_change_t *change, const int32_t words[QRST_CHANGE_WORDS]) {
+    memcpy(change, words, sizeof *change);
+    change->learned = clamp32(change->learned, 0, SETTLED);
+    change->evidence = clamp32(change->evidence, 0, ENOUGH);
+    change->age = clamp32(change->age, 0, LONGEST_AGE);
+    for (int part = 0; part < PARTS; part++) {
+        change->scatter[part] = clamp32(change->scatter[part], 0, HALF_TURN);
+    }
+    bound(change->baseline);
+    bound(change->recent);
+}

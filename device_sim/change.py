@@ -1,0 +1,205 @@
+"""Lasting change in a wearer's results, in integers, as `boards/core/change.c` finds it.
+
+A window is a point with three parts: the direction of the QRS vector, that of the T vector, and
+the angle. The directions are needed because a T vector can turn around the QRS vector and leave
+the angle as it was. They are scaled to the length of a radian, so that every distance is close to
+hundredths of a degree. No coordinate passes 18000, so a sum of three products stays under 2^31.
+
+Each window votes, in Page's cumulative sum, on whether it lies beyond the wearer's limit in the
+direction that the windows before it took. A vote is bounded, so no short excursion can win.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from ..ecg.errors import QrstkitError
+from .angle import angle_centideg
+
+#: The bits of `ChangeEvent.moved`, in the order of the parts.
+MOVED_QRS, MOVED_T, MOVED_ANGLE = 1, 2, 4
+PART_NAMES = ("qrs", "t", "angle")
+CHANGE_WORDS = 20
+
+_PARTS = (slice(0, 3), slice(3, 6), slice(6, 7))
+_RADIAN = 5730
+_HALF_TURN = 18000
+_LONGEST_AGE = 65535
+
+# Accepted windows: before anything is marked, and before the baseline stops following. It must
+# stop, or a slow drift would carry it along.
+_LEARNING, _SETTLED = 18, 90
+_RECENT = 6
+# A part's limit is this many eighths of its scatter, but never under its floor.
+_LIMIT_EIGHTHS = 16
+_FLOORS = (1200, 1200, 1500)
+# The most that a window adds to the evidence and takes from it, and what a refusal takes.
+_VOTE, _VETO, _LEAK = 16, 32, 1
+_ENOUGH = 12 * _VOTE
+
+
+class Reading(Protocol):
+    """What the detector takes from a window's result. A `WindowResult` is one."""
+
+    @property
+    def angle_centideg(self) -> int | None: ...
+    @property
+    def vectors(self) -> tuple[int, ...]: ...
+    @property
+    def noise_permille(self) -> int: ...
+
+
+@dataclass(frozen=True)
+class ChangeEvent:
+    """A lasting change, as in `qrst_change_event_t`."""
+
+    #: MOVED_ bits: the parts that passed their limits.
+    moved: int
+    #: How many windows before the one that marked it the change began.
+    windows_ago: int
+    #: The angle of the old baseline and of the new one.
+    before_centideg: int
+    after_centideg: int
+    #: How far each vector turned between the two.
+    qrs_turn_centideg: int
+    t_turn_centideg: int
+
+    @property
+    def moved_names(self) -> tuple[str, ...]:
+        return tuple(name for bit, name in enumerate(PART_NAMES) if self.moved >> bit & 1)
+
+
+class ChangeDetector:
+    """Give `push` every window's result in order, refused ones too.
+
+    To join a stream at a later window, give the `words` that the detector held before it.
+    """
+
+    def __init__(self, words: Iterable[int] | None = None) -> None:
+        state = [0] * CHANGE_WORDS if words is None else [int(word) for word in words]
+        if len(state) != CHANGE_WORDS:
+            raise QrstkitError(f"a change detector has {CHANGE_WORDS} words, not {len(state)}.")
+        # Words from a link may be anything, and the bounds above must still hold.
+        self._learned = _clamp(state[0], 0, _SETTLED)
+        self._evidence = _clamp(state[1], 0, _ENOUGH)
+        self._age = _clamp(state[2], 0, _LONGEST_AGE)
+        self._scatter = [_clamp(word, 0, _HALF_TURN) for word in state[3:6]]
+        self._baseline, self._recent = _bounded(state[6:13]), _bounded(state[13:20])
+
+    @property
+    def words(self) -> tuple[int, ...]:
+        """The whole state, as `qrst_change_get_words` gives it."""
+        counters = (self._learned, self._evidence, self._age)
+        return (*counters, *self._scatter, *self._baseline, *self._recent)
+
+    @property
+    def learning(self) -> bool:
+        """Whether there are still too few accepted windows to mark anything."""
+        return self._learned < _LEARNING
+
+    @property
+    def baseline_centideg(self) -> int | None:
+        """The wearer's usual angle."""
+        return None if self.learning else self._baseline[6]
+
+    @property
+    def limits_centideg(self) -> tuple[int, ...]:
+        """How far each of PART_NAMES must move, and stay, to be marked."""
+        return tuple(
+            max(floor, scatter * _LIMIT_EIGHTHS >> 3)
+            for floor, scatter in zip(_FLOORS, self._scatter, strict=True)
+        )
+
+    def push(self, result: Reading) -> ChangeEvent | None:
+        """Take one window. Returns the change that it confirms, if any."""
+        self._age = min(self._age + 1, _LONGEST_AGE) if self._evidence else 0
+        point = _point(result)
+        if point is None:
+            self._evidence = max(self._evidence - _LEAK, 0)
+            return None
+        if not self.learning:
+            self._evidence = _clamp(self._evidence + self._vote(point), 0, _ENOUGH)
+        _approach(self._recent, point, min(self._learned + 1, _RECENT))
+        if not self._evidence:
+            self._learn(point)
+        return self._mark() if self._evidence == _ENOUGH else None
+
+    def _vote(self, point: list[int]) -> int:
+        best = -_VETO
+        for part, limit in zip(_PARTS, self.limits_centideg, strict=True):
+            heading = _difference(self._recent[part], self._baseline[part])
+            offset = _difference(point[part], self._baseline[part])
+            along = _divide(_dot(offset, heading), max(_length(heading), 1))
+            best = max(best, _divide((along - limit) * 4 * _VOTE, limit))
+        return min(best, _VOTE)
+
+    def _learn(self, point: list[int]) -> None:
+        if self._learned:
+            offsets = (_difference(point[part], self._baseline[part]) for part in _PARTS)
+            distances = [min(_length(offset), _HALF_TURN) for offset in offsets]
+            _approach(self._scatter, distances, self._learned)
+        if self._learned < _SETTLED:
+            self._learned += 1
+            _approach(self._baseline, point, self._learned)
+
+    def _mark(self) -> ChangeEvent | None:
+        old, new = self._baseline, self._recent
+        moved = sum(
+            (_length(_difference(new[part], old[part])) > limit) << bit
+            for bit, (part, limit) in enumerate(zip(_PARTS, self.limits_centideg, strict=True))
+        )
+        if not moved:
+            return None
+        turns = [_turn_centideg(old[part], new[part]) for part in _PARTS[:2]]
+        self._baseline, self._learned, self._evidence = new.copy(), _LEARNING, 0
+        return ChangeEvent(moved, self._age, old[6], new[6], *turns)
+
+
+def _point(result: Reading) -> list[int] | None:
+    if result.angle_centideg is None or result.angle_centideg < 0:
+        return None
+    point = []
+    for part in _PARTS[:2]:
+        vector = [64 * _clamp(value, -255, 255) for value in result.vectors[part]]
+        length = max(_length(vector), 1)
+        point += [_divide(value * _RADIAN, length) for value in vector]
+    return [*point, min(result.angle_centideg, _HALF_TURN)]
+
+
+def _bounded(point: Sequence[int]) -> list[int]:
+    return [
+        *(_clamp(word, -_RADIAN, _RADIAN) for word in point[:6]),
+        _clamp(point[6], 0, _HALF_TURN),
+    ]
+
+
+def _turn_centideg(old: Sequence[int], new: Sequence[int]) -> int:
+    # The angle's CORDIC takes components under 2^8.
+    return angle_centideg([_divide(value, 23) for value in (*old, *new)]) or 0
+
+
+def _approach(mean: list[int], values: Sequence[int], count: int) -> None:
+    mean[:] = [old + _divide(new - old, count) for old, new in zip(mean, values, strict=True)]
+
+
+def _difference(first: Sequence[int], second: Sequence[int]) -> list[int]:
+    return [a - b for a, b in zip(first, second, strict=True)]
+
+
+def _dot(first: Sequence[int], second: Sequence[int]) -> int:
+    return sum(a * b for a, b in zip(first, second, strict=True))
+
+
+def _length(vector: Sequence[int]) -> int:
+    return math.isqrt(_dot(vector, vector))
+
+
+def _divide(value: int, divisor: int) -> int:
+    """To the nearest, with halves away from zero, so that neither direction is favoured."""
+    quotient = (abs(value) + divisor // 2) // divisor
+    return -quotient if value < 0 else quotient
+
+
+def _clamp(value: int, low: int, high: int) -> int:
+    return max(low, min(value, high))
