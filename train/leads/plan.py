@@ -75,6 +75,8 @@ def plan_fit(
         raise QrstkitError(
             "--paper, --start, --units, --dropout and --steps are for networks, not for linear."
         )
+    if not all(1 <= size <= 512 for size in units) or len(units) > 8:
+        raise QrstkitError("--units takes up to 8 layers, of 1 to 512 units each.")
     inputs = tuple(inputs)
     outputs = tuple(outputs) or (missing_leads(inputs) if inputs else ())
     if inputs and not outputs:
@@ -101,8 +103,6 @@ def plan_fit(
         steps=steps or settings.steps,
         seed=seed,
     )
-    if not all(1 <= size <= 512 for size in settings.units) or len(settings.units) > 8:
-        raise QrstkitError("--units takes up to 8 layers, of 1 to 512 units each.")
     return FitPlan(method, inputs, outputs, personal, settings, start, trials)
 
 

@@ -26,6 +26,13 @@ class NetworkSettings:
     beta2: float = 0.99
     seed: int = 0
 
+    def __post_init__(self) -> None:
+        sizes = (self.window, self.frame, self.steps, self.batch, *self.units)
+        if not self.units or not all(type(size) is int and size > 0 for size in sizes):
+            raise ValueError("a network's sizes must be whole numbers above 0")
+        if self.window % self.frame:
+            raise ValueError("a window must be a whole number of frames")
+
 
 #: Table 4 of Shyam Kumar et al. 2023. Their windows of 17 s are cut to 2 s.
 PAPER_LSTM = NetworkSettings(

@@ -68,4 +68,7 @@ def subject_of(recording: Recording, extra_leads: Sequence[str] = ()) -> Subject
 
 
 def one_per_patient(subjects: Sequence[Subject]) -> list[Subject]:
-    return list({subject.patient: subject for subject in reversed(subjects)}.values())[::-1]
+    first: dict[str, Subject] = {}
+    for subject in subjects:
+        first.setdefault(subject.patient, subject)
+    return list(first.values())
