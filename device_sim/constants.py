@@ -1,7 +1,10 @@
 """The numbers that define the fixed-point pipeline. The simulator and the C core both use them."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, cast
+
+import numpy as np
 
 PIPELINE_VERSION = 1
 RATE_HZ = 250
@@ -27,7 +30,7 @@ TOO_SHORT = "too_short"
 class Constants(NamedTuple):
     """What a bundle may tune. Amplitudes are in filtered steps; `_q8` means 256ths.
 
-    A tuple, so that Numba can take it whole.
+    A tuple, so that Numba can take it whole; `packed` makes that quicker.
     """
 
     #: The baseline follows the signal with a time constant of 2^shift samples (7 is 0.31 Hz).
@@ -104,6 +107,13 @@ _BOUNDS = {
     "max_noise_permille": (0, 1000),
     "max_t_gain_bits": (0, 5),
 }
+
+
+@lru_cache
+def packed(constants: Constants) -> Constants:
+    """The same fields as a NumPy record, which Numba takes in a tenth of the time of a tuple."""
+    fields = [(name, np.int64) for name in Constants._fields]
+    return cast(Constants, np.array([tuple(constants)], fields)[0])
 
 
 def checked_constants(values: Mapping[str, object]) -> Constants:

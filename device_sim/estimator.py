@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .angle import angle_centideg
-from .constants import Constants
+from .constants import Constants, packed
 from .layers import Values
 from .network import Network, Port
 from .network_input import (
@@ -92,6 +92,7 @@ def pipeline_inputs(
 ) -> tuple[Values, ...]:
     """The beat, and a context of this size unless that is 0, in 128ths."""
     assert window.average is not None
+    k = packed(k)
     parts = []
     if context_size >= SIGNAL_CONTEXT:
         parts.append(

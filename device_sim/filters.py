@@ -18,45 +18,78 @@ MAX_FILTERED = 2**14 - 1
 
 
 @njit(cache=True)
+def _mend(x: NDArray[np.int32], leads: int) -> tuple[int, bool]:
+    """Hold the last count in place of a missing one, and clip one that is past the rails."""
+    missing, saturated = 0, False
+    for i in range((TAPS - 1) * leads, len(x)):
+        if x[i] == NO_SAMPLE:
+            missing += 1
+            x[i] = x[i - leads]
+        elif x[i] >= FULL_SCALE or x[i] <= -FULL_SCALE:
+            saturated = True
+            x[i] = FULL_SCALE if x[i] > 0 else -FULL_SCALE
+    return missing, saturated
+
+
+@njit(cache=True)
+def _low_pass(x: NDArray[np.int32], leads: int) -> NDArray[np.int32]:
+    """`x` is flat: the frames of the window, after the 7 before them."""
+    smooth = np.empty(len(x) - (TAPS - 1) * leads, np.int32)
+    x1, x2, x3, x4 = x[leads:], x[2 * leads :], x[3 * leads :], x[4 * leads :]
+    x5, x6, x7 = x[5 * leads :], x[6 * leads :], x[7 * leads :]
+    for i in range(len(smooth)):
+        smooth[i] = x[i] + x7[i] + 2 * (x1[i] + x6[i]) + 3 * (x2[i] + x5[i]) + 4 * (x3[i] + x4[i])
+    return smooth
+
+
+@njit(cache=True)
+def _high_pass(
+    smooth: NDArray[np.int32], filtered: NDArray[np.int16], baseline: int, shift: int
+) -> tuple[int, int]:
+    """Filter one lead up to its first sample out of range. Returns how far, and the baseline."""
+    for n in range(len(smooth)):
+        baseline += (smooth[n] - baseline) >> shift
+        value = (smooth[n] - baseline) >> 10
+        if abs(value) > MAX_FILTERED:
+            return n, baseline
+        filtered[n] = value
+    return len(smooth), baseline
+
+
+@njit(cache=True)
 def filter_window(
     counts: NDArray[np.int32], carry: NDArray[np.int32], k: Constants
 ) -> tuple[NDArray[np.int16], int, bool]:
     """The filtered samples, the number of missing samples, and whether a lead saturated."""
     samples, leads = counts.shape
-    filtered = np.empty((samples, leads), np.int16)
-    x = np.empty(TAPS - 1 + samples, np.int64)
-    age = carry[AGE]
-    missing = 0
-    saturated = False
-    for lead in range(leads):
-        words = carry[LEADS + lead * LEAD_WORDS :]
-        x[: TAPS - 1] = words[COUNTS : COUNTS + TAPS - 1]
-        for n in range(samples):
-            count = np.int64(counts[n, lead])
-            if count == NO_SAMPLE:
-                missing += 1
-                count = x[n + TAPS - 2]
-            elif abs(count) >= FULL_SCALE:
-                saturated = True
-                count = np.sign(count) * FULL_SCALE
-            x[n + TAPS - 1] = count
+    words = carry[LEADS:].reshape(leads, LEAD_WORDS)
+    x = np.empty((TAPS - 1 + samples) * leads, np.int32)
+    for i in range((TAPS - 1) * leads):
+        x[i] = words[i % leads, COUNTS + i // leads]
+    flat, window = counts.ravel(), x[(TAPS - 1) * leads :]
+    at_a_rail = False
+    for i in range(len(flat)):
+        window[i] = flat[i]
+        at_a_rail |= (flat[i] >= FULL_SCALE) | (flat[i] <= -FULL_SCALE)
+    missing, saturated = _mend(x, leads) if at_a_rail else (0, False)
+    for i in range((TAPS - 1) * leads):
+        words[i % leads, COUNTS + i // leads] = x[samples * leads + i]
+    smooth = _low_pass(x, leads).reshape(samples, leads)
 
-        baseline = np.int64(words[BASELINE])
-        shift = 0
-        for n in range(samples):
-            smooth = x[n] + x[n + 7] + 2 * (x[n + 1] + x[n + 6])
-            smooth += 3 * (x[n + 2] + x[n + 5]) + 4 * (x[n + 3] + x[n + 4])
+    filtered = np.empty((samples, leads), np.int16)
+    for lead in range(leads):
+        baseline, n, shift = int(words[lead, BASELINE]), 0, 0
+        while n < samples:
             # From a cold start the baseline is roughly the mean so far, so it settles at once.
-            while shift < k.highpass_shift and age + n - TAPS + 2 >= 2 << shift:
+            slower_at = (2 << shift) + TAPS - 2 - carry[AGE]
+            end = samples if shift == k.highpass_shift else min(max(slower_at, n), samples)
+            done, baseline = _high_pass(smooth[n:end, lead], filtered[n:end, lead], baseline, shift)
+            n += done
+            if n < end:
+                saturated, baseline, filtered[n, lead] = True, smooth[n, lead], 0
+                n += 1
+            else:
                 shift += 1
-            baseline += (smooth - baseline) >> shift
-            value = (smooth - baseline) >> 10
-            if abs(value) > MAX_FILTERED:
-                saturated = True
-                baseline = smooth
-                value = 0
-            filtered[n, lead] = value
-        words[COUNTS : COUNTS + TAPS - 1] = x[samples:]
-        words[BASELINE] = baseline
+        words[lead, BASELINE] = baseline
     carry[AGE] = samples
     return filtered, missing, saturated

@@ -90,17 +90,20 @@ class Convolution(Scaled):
     def _rows(self) -> NDArray[np.int16]:
         return self.weights.reshape(self.channels, -1).astype(np.int16)
 
-    def run(self, values: list[Values]) -> Values:
-        window, inputs = self.window, self.input_channels
-        end = max(window.reach(0, self.points)[1], window.input_points) + window.pad_before
-        source = values[self.sources[0]]
-        padded = operators.widen(
-            source, self.input_zero_point, window.pad_before * inputs, end * inputs
+    @cached_property
+    def _numbers(self) -> NDArray[np.int64]:
+        w, inputs = self.window, self.input_channels
+        end = max(w.reach(0, self.points)[1], w.input_points) + w.pad_before
+        geometry = (self.points, w.stride * inputs, w.pad_before * inputs, end * inputs)
+        return np.array(
+            [*geometry, self.input_zero_point, self.output_zero_point, *self.output_range], np.int64
         )
+
+    def run(self, values: list[Values]) -> Values:
+        source, window, inputs = values[self.sources[0]], self.window, self.input_channels
         if not self.depthwise:
-            return self._scaled(
-                operators.convolve(padded, self._rows, self.points, window.stride * inputs)
-            )
+            return operators.convolve(source, self._rows, self.scaling, self._numbers)
+        padded = operators.widen(source, self.input_zero_point, *self._numbers[2:4])
         own = padded.reshape(-1, inputs).repeat(self.channels // inputs, axis=1)
         patches = sliding_window_view(own, window.taps, axis=0)[:: window.stride][: self.points]
         return self._scaled(np.einsum("pct,ct->pc", patches, self._rows, dtype=np.int32, order="C"))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from .layers import Layer, Values
 
@@ -14,7 +15,7 @@ class Port:
     scale: float
     zero_point: int
 
-    @property
+    @cached_property
     def size(self) -> int:
         return math.prod(self.shape)
 

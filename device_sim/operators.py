@@ -33,8 +33,9 @@ def widen(values: NDArray[np.int8], zero_point: int, before: int, size: int) -> 
     """`size` values: `before` zeros, the flat input less its zero point, and zeros again."""
     flat = values.ravel()
     padded = np.zeros(size, np.int16)
+    inside = padded[before:]
     for i in range(len(flat)):
-        padded[before + i] = flat[i] - zero_point
+        inside[i] = flat[i] - zero_point
     return padded
 
 
@@ -54,12 +55,14 @@ def requantize_all(
 
 @njit(cache=True)
 def convolve(
-    padded: NDArray[np.int16], weights: NDArray[np.int16], points: int, step: int
-) -> NDArray[np.int32]:
-    """The sums, (points, channels). Each point reads `step` further along `padded`.
-
-    `weights` is (channels, taps × input channels).
-    """
+    values: NDArray[np.int8],
+    weights: NDArray[np.int16],
+    scaling: NDArray[np.int32],
+    numbers: NDArray[np.int64],
+) -> NDArray[np.int8]:
+    """`weights` is (channels, taps × input channels). `numbers` are as unpacked below."""
+    points, step, before, size, input_zero_point, zero_point, low, high = numbers
+    padded = widen(values, input_zero_point, before, size)
     channels, depth = weights.shape
     sums = np.empty((points, channels), np.int32)
     for point in range(points):
@@ -70,7 +73,7 @@ def convolve(
             for i in range(depth):
                 total = np.int32(total + np.int32(patch[i]) * np.int32(row[i]))
             sums[point, c] = total
-    return sums
+    return requantize_all(sums, scaling, zero_point, low, high)
 
 
 @njit(cache=True)

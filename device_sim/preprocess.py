@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .averager import averaged_beat, dominant_template, gather_beats
 from .beats import choose_beats, median_interval
-from .constants import OK, Constants
+from .constants import OK, Constants, packed
 from .detector import activity_of, find_peaks
 from .filters import filter_window
 from .quality import (
@@ -41,6 +41,7 @@ class Preprocessed:
 
 def preprocess(counts: NDArray[np.int32], carry: NDArray[np.int32], k: Constants) -> Preprocessed:
     """Process one window, and leave in `carry` what the next one needs."""
+    k = packed(k)
     filtered, missing, saturated = filter_window(counts, carry, k)
     activity, flat = activity_of(filtered, carry, k)
     positions, heights, level, floor = find_peaks(activity, k)

@@ -132,8 +132,8 @@ def test_the_cortex_m4_runs_the_dsp_instructions_and_the_m0_does_not(targets):
 
 def changed_library(file, pattern, replacement):
     library = library_sources(BUNDLE)
-    library[file], count = re.subn(pattern, replacement, library[file], count=1)
-    assert count == 1
+    library[file], count = re.subn(pattern, replacement, library[file])
+    assert count
     return library
 
 

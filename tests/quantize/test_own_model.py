@@ -30,7 +30,7 @@ def residual_block(values):
     branch = layers.LeakyReLU(0.1)(
         layers.BatchNormalization()(layers.DepthwiseConv1D(3, padding="same")(values))
     )
-    return layers.AveragePooling1D()(layers.MaxPooling1D()(layers.Add()([values, branch])))
+    return layers.AveragePooling1D(2)(layers.MaxPooling1D()(layers.Add()([values, branch])))
 
 
 def test_a_users_keras_model_takes_sex_and_age_through_to_the_c_bit_for_bit(tmp_path):

@@ -1,0 +1,18 @@
+"""Options that a wrapper adds to a command, made visible to Typer."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, get_type_hints
+
+
+def with_added_options(wrapper: Callable[..., Any], hints: Mapping[str, Any]) -> Callable[..., Any]:
+    """`wrapper` comes from `functools.wraps`. Each added parameter defaults to None."""
+    signature = inspect.signature(wrapper)
+    added = (
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
+        for name, hint in hints.items()
+    )
+    parameters = [*signature.parameters.values(), *added]
+    vars(wrapper)["__signature__"] = signature.replace(parameters=parameters)
+    wrapper.__annotations__ = get_type_hints(wrapper, include_extras=True) | dict(hints)
+    return wrapper
