@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .device_sim.bundle import Bundle
     from .device_sim.bundle_file import load_model, save_bundle
     from .device_sim.golden import assert_golden, check_golden, write_golden
-    from .device_sim.replay import replay
+    from .device_sim.replay import replay, replay_stream
     from .device_sim.result import WindowResult
     from .device_sim.settings import DeviceSettings
     from .device_sim.simulator import Simulator
@@ -24,7 +24,7 @@ _MODULES = {
     "device_sim.bundle": ("Bundle",),
     "device_sim.bundle_file": ("load_model", "save_bundle"),
     "device_sim.golden": ("assert_golden", "check_golden", "write_golden"),
-    "device_sim.replay": ("replay",),
+    "device_sim.replay": ("replay", "replay_stream"),
     "device_sim.result": ("WindowResult",),
     "device_sim.settings": ("DeviceSettings",),
     "device_sim.simulator": ("Simulator",),
@@ -53,6 +53,7 @@ __all__ = [
     "measure",
     "read_recording",
     "replay",
+    "replay_stream",
     "save_bundle",
     "synthetic_ecg",
     "write_golden",

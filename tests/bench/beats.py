@@ -1,4 +1,4 @@
-"""Beat detection on MIT-BIH: PYTHONPATH=tests python tests/bench/beats.py, with QRSTKIT_DATA set."""
+"""Beat detection on MIT-BIH, from QRSTKIT_DATA: PYTHONPATH=tests python tests/bench/beats.py"""
 
 import os
 from pathlib import Path
@@ -12,5 +12,5 @@ if __name__ == "__main__":
         print(
             f"{title}, {len(headers)} records, {found + missed} beats: "
             f"sensitivity {found / (found + missed):.2%}, precision {found / (found + false):.2%}; "
-            f"{found / (found + missed + tail):.2%} if the beats after the last window count as missed"
+            f"{found / (found + missed + tail):.2%} if the beats after the last window are missed"
         )
