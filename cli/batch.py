@@ -1,16 +1,18 @@
-"""A command's job on many recordings: progress, warnings, and bad files that stop nothing."""
+"""A command's job on many recordings: progress, say, warnings, and bad files that stop nothing."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import typer
 
 from ..ecg.errors import FileError
-from .terminal import complain, progress, warn
+from .terminal import complain, progress, say, warn
 
 if TYPE_CHECKING:
     from ..ecg.recording import Recording
+    from ..ecg.recording_stream import RecordingStream
 
 T = TypeVar("T")
 
@@ -28,6 +30,8 @@ class Batch:
         self.paths: list[Path] = []
         self.all_failed = False
         self._jobs = jobs
+        self._durations_s: list[tuple[Path, float]] = []
+        self._warned: set[str] = set()
         for path in paths:
             try:
                 self.paths += find_recordings([path])
@@ -37,11 +41,17 @@ class Batch:
 
     def run(self, description: str, job: "Callable[[Recording], T]") -> Iterator[T]:
         """The job's value for each recording that could be used, in order."""
-        from ..ecg.batch import for_each_recording
+        from ..ecg.batch import read_whole
+
+        return self.run_in_pieces(description, partial(read_whole, job))
+
+    def run_in_pieces(self, description: str, job: "Callable[[RecordingStream], T]") -> Iterator[T]:
+        """As `run`, for a job that needs no more than a piece of a recording at a time."""
+        from ..ecg.batch import for_each_stream
 
         used = False
         with progress(description, len(self.paths)) as advance:
-            for outcome in for_each_recording(job, self.paths, self._jobs):
+            for outcome in for_each_stream(job, self.paths, self._jobs):
                 advance()
                 for note in outcome.notes:
                     self.warn(outcome.path, note)
@@ -49,14 +59,29 @@ class Batch:
                     self._fail(outcome.error)
                 elif outcome.value is not None:
                     used = True
+                    self._durations_s.append((outcome.path, outcome.duration_s))
                     yield outcome.value
         self.all_failed = bool(self.errors) and not used
 
     def warn(self, path: Path | str, note: str) -> None:
         # A quirk of a data set holds for each of its records, and is worth one line.
-        if all(earlier["message"] != note for earlier in self.warnings):
+        if note not in self._warned:
+            self._warned.add(note)
             warn(f"{path}: {note}")
         self.warnings.append({"file": str(path), "message": note})
+
+    def say_leftovers(self) -> None:
+        """One line for all the recordings whose end is too short to be a window."""
+        from ..device_sim.constants import RATE_HZ, WINDOW_SAMPLES
+
+        window_s = WINDOW_SAMPLES / RATE_HZ
+        tails = [(round(s % window_s, 2) % window_s, path) for path, s in self._durations_s]
+        tails = [(tail_s, path) for tail_s, path in tails if tail_s]
+        rule = f"no window, which takes {window_s:g} s."
+        if len(tails) == 1:
+            say(f"{tails[0][1]}: the last {tails[0][0]:g} s give {rule}")
+        elif tails:
+            say(f"{len(tails)} recordings end in up to {max(tails)[0]:g} s that give {rule}")
 
     def json_fields(self) -> dict[str, Any]:
         errors = [{"file": error.path, "message": error.cause} for error in self.errors]

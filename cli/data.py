@@ -78,13 +78,16 @@ def _file(path: Path) -> Document:
 
     from ..ecg.leads import derivable_leads
     from ..ecg.ptbxl import record_info
-    from ..ecg.reading import identify, read_recording
+    from ..ecg.reading import identify, open_recording
+    from ..ecg.units import spelling
 
     kind, file = identify(path)
-    recording = read_recording(file)
+    recording = open_recording(file)
     for note in recording.notes:
         warn(f"{file}: {note}")
-    missing = np.isnan(recording.signals_mv).sum(axis=0).tolist()
+    missing = np.zeros(len(recording.leads), int)
+    for piece in recording.reader():
+        missing += np.isnan(piece).sum(axis=0)
     row = record_info(file)
     recorded = row.recorded.isoformat() if row and row.recorded else None
     return {
@@ -92,10 +95,14 @@ def _file(path: Path) -> Document:
         "format": kind.name,
         "leads": recording.leads,
         "derivable_leads": derivable_leads(recording.leads),
+        "unused_channels": recording.unused_channels,
+        "units": dict(zip(recording.leads, map(spelling, recording.stored_units), strict=True)),
         "rate_hz": recording.rate_hz,
-        "samples": len(recording.signals_mv),
+        "samples": recording.samples,
         "duration_s": recording.duration_s,
-        "missing_samples": {lead: n for lead, n in zip(recording.leads, missing, strict=True) if n},
+        "missing_samples": {
+            lead: int(n) for lead, n in zip(recording.leads, missing, strict=True) if n
+        },
         "notes": recording.notes,
         "ptbxl": asdict(row) | {"recorded": recorded} if row else None,
     }
@@ -151,6 +158,11 @@ def _file_lines(file: Document) -> Lines:
     yield "Leads", ", ".join(file["leads"])
     if file["derivable_leads"]:
         yield "Derivable", ", ".join(file["derivable_leads"])
+    if file["unused_channels"]:
+        yield "Left out", ", ".join(file["unused_channels"])
+    units = file["units"]
+    mixed = ", ".join(f"{lead} in {unit}" for lead, unit in units.items())
+    yield "Units", mixed if len(set(units.values())) > 1 else next(iter(units.values()))
     yield "Rate", f"{file['rate_hz']:g} Hz"
     yield "Length", f"{_duration(file['duration_s'])} ({file['samples']} samples)"
     if file["missing_samples"]:
@@ -194,5 +206,5 @@ def _age(years: float | None) -> str:
 
 def _duration(seconds: float) -> str:
     if seconds < 600:
-        return f"{seconds:g} s"
+        return f"{round(seconds, 3):g} s"
     return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

@@ -7,11 +7,11 @@ import typer
 
 from .batch import Batch
 from .options import JobsOption, PathsArgument
-from .results import Result, rounded, show_results
+from .results import Results, rounded, show_results
 from .terminal import JsonFlag
 
 if TYPE_CHECKING:
-    from ..ecg.recording import Recording
+    from ..ecg.recording_stream import RecordingStream
 
 _COLUMNS = {
     "angle_deg": "angle °",
@@ -36,15 +36,15 @@ def measure(
 ) -> None:
     """Measure the reference angle of each 10 s, from 12 leads or Frank XYZ."""
     batch = Batch(paths, jobs)
-    results = [r for rows in batch.run("Measuring", partial(_results, vcg=vcg)) for r in rows]
+    results = list(batch.run_in_pieces("Measuring", partial(_results, vcg=vcg)))
     show_results(results, _COLUMNS, batch, as_json)
     batch.finish()
 
 
-def _results(recording: "Recording", vcg: str) -> list[Result]:
-    from ..ecg.reference.measure import measure
+def _results(recording: "RecordingStream", vcg: str) -> Results:
+    from ..ecg.reference.measure import measure_stream
 
-    return [
+    return Results.of(
         {
             "record": m.record,
             "start_s": m.start_s,
@@ -55,5 +55,5 @@ def _results(recording: "Recording", vcg: str) -> list[Result]:
             "t_vector_mv": None if m.t_vector_mv is None else m.t_vector_mv.round(4).tolist(),
             "beats_s": [rounded(beat, 3) for beat in m.beats_s],
         }
-        for m in measure(recording, vcg=vcg)
-    ]
+        for m in measure_stream(recording, vcg=vcg)
+    )

@@ -20,14 +20,14 @@ from .options import (
     WideLimitOption,
     device_settings,
 )
-from .results import Result, show_results
+from .results import Result, Results, show_results
 from .terminal import JsonFlag, out, print_json, printable, say
 
 if TYPE_CHECKING:
     from ..device_sim.bundle import Bundle
     from ..device_sim.result import WindowResult
     from ..device_sim.settings import DeviceSettings
-    from ..ecg.recording import Recording
+    from ..ecg.recording_stream import RecordingStream
 
 _COLUMNS = {
     "angle_deg": "angle °",
@@ -86,16 +86,14 @@ def replay(
         _replay, bundle=bundle, settings=device_settings(sex, age, wide_limit), keep=bool(golden)
     )
     batch = Batch(paths, jobs, limit)
-    replays = list(batch.run("Replaying", job))
-    show_results([r for results, _ in replays for r in results], _COLUMNS, batch, as_json)
+    replays = list(batch.run_in_pieces("Replaying", job))
+    show_results([results for results, _, _ in replays], _COLUMNS, batch, as_json)
     if golden:
         batch.stop_if_all_failed()
         if batch.errors and golden.exists():
             say(f"{golden} is left as it was, since a new one would lack the files that failed.")
         else:
-            write_golden(
-                golden, bundle, ((results[0]["record"], windows) for results, windows in replays)
-            )
+            write_golden(golden, bundle, ((record, windows) for _, record, windows in replays))
             say(f"Wrote {golden}.")
     batch.finish()
 
@@ -121,13 +119,15 @@ def window_result(record: str, window: "WindowResult | None") -> Result:
 
 
 def _replay(
-    recording: "Recording", bundle: "Bundle", settings: "DeviceSettings", keep: bool
-) -> "tuple[list[Result], list[WindowResult]]":
-    from ..device_sim.replay import replay
+    recording: "RecordingStream", bundle: "Bundle", settings: "DeviceSettings", keep: bool
+) -> "tuple[Results, str, list[WindowResult]]":
+    """The results, the record's name and, with `keep`, every stage of every window."""
+    from ..device_sim.replay import replay_stream
 
-    windows = replay(recording, bundle, settings=settings)
-    results = [window_result(recording.name, window) for window in windows]
-    return results or [window_result(recording.name, None)], windows if keep else []
+    name, windows = recording.name, replay_stream(recording, bundle, settings=settings)
+    kept = list(windows) if keep else []
+    results = Results.of(window_result(name, window) for window in kept or windows)
+    return results if results.packs else Results.of([window_result(name, None)]), name, kept
 
 
 def _check(path: Path, model: str | None, as_json: bool) -> None:

@@ -1,8 +1,9 @@
 """`qrstkit verify`: the simulator against other implementations."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,7 +25,10 @@ from .terminal import JsonFlag, print_json, print_table, say
 if TYPE_CHECKING:
     from ..boards.verify import Tally, Target
     from ..device_sim.bundle import Bundle
-    from ..ecg.recording import Recording
+    from ..device_sim.result import WindowResult
+    from ..ecg.recording_stream import RecordingStream
+
+_WINDOWS_AT_A_TIME = 120
 
 
 def verify(
@@ -60,7 +64,7 @@ def verify(
         bundle, names, library=sources, compiler=compiler, sanitize=sanitize
     ) as targets:
         tallies = dict.fromkeys(targets, Tally())
-        for count, found in batch.run(
+        for count, found in batch.run_in_pieces(
             "Verifying", partial(_verify, bundle=bundle, targets=targets)
         ):
             windows += count
@@ -72,6 +76,7 @@ def verify(
         }
         print_json({"windows": windows, "targets": described, **batch.json_fields()})
     batch.stop_if_all_failed()
+    batch.say_leftovers()
     if not windows:
         raise QrstkitError("nothing was verified: no recording has a whole 10 s window.")
     show_tallies(tallies, table=not as_json)
@@ -105,15 +110,26 @@ def show_tallies(tallies: "Mapping[str, Tally]", table: bool = True) -> None:
 
 
 def _verify(
-    recording: "Recording", bundle: "Bundle", targets: "Mapping[str, Target]"
+    recording: "RecordingStream", bundle: "Bundle", targets: "Mapping[str, Target]"
 ) -> "tuple[int, dict[str, Tally]]":
-    from ..boards.verify import verify_windows
-    from ..device_sim.replay import replay
+    from ..boards.verify import Tally, verify_windows
+    from ..device_sim.replay import replay_stream
 
-    windows = replay(recording, bundle)
-    return len(windows), {
-        name: verify_windows(t, windows, recording.name) for name, t in targets.items()
-    }
+    stream = replay_stream(recording, bundle)
+    count, tallies = 0, dict.fromkeys(targets, Tally())
+    last: list[WindowResult] = []
+    while windows := list(islice(stream, _WINDOWS_AT_A_TIME)):
+        for name, target in targets.items():
+            # A run starts a window early, so that what each hands to the next is compared too.
+            found = verify_windows(target, last + windows, recording.name)
+            twice = verify_windows(target, last, recording.name)
+            tallies[name] += replace(
+                found,
+                checked=found.checked - twice.checked,
+                mismatches=found.mismatches - twice.mismatches,
+            )
+        count, last = count + len(windows), windows[-1:]
+    return count, tallies
 
 
 def _library_in(folder: Path) -> dict[str, str]:

@@ -14,7 +14,7 @@ from .constants import FULL_SCALE, MV_PER_COUNT, NO_SAMPLE, RATE_HZ
 from .front_end import apply_front_end, parse_front_end
 
 MAX_OFFSET_MV = 300.0
-# What a block is given of its neighbours: after this, the cut is far below one count.
+# What a block is given of its neighbours: with this much, a cut shows as less than 1 µV.
 _TIME_CONSTANTS_BEFORE, _SPARE_S = 12, 10
 
 

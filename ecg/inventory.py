@@ -1,13 +1,13 @@
 """What a number of recordings amount to, counted by reading each."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from .errors import FileError
 from .ptbxl import RecordInfo, find_table, record_info
-from .reading import identify, read_recording
+from .reading import identify, open_recording
 
 
 @dataclass
@@ -33,7 +33,8 @@ def take_inventory(paths: Iterable[Path], advance: Callable[[], None] = lambda: 
     for path in paths:
         try:
             kind, file = identify(path)
-            recording = read_recording(file)
+            recording = open_recording(file)
+            deque(recording.reader(), maxlen=0)
         except FileError as error:
             inventory.unreadable.append(error)
         else:

@@ -64,6 +64,11 @@ def canonical_lead(name: str) -> str:
     return "-".join(poles) if _is_bipolar(poles) else name.strip()
 
 
+def is_known_lead(lead: str) -> bool:
+    """Whether a canonical name is that of a limb, chest, bipolar, Holter or Frank lead."""
+    return bool(_terms(lead)) or lead in _MODIFIED_LEADS or lead in FRANK_LEADS
+
+
 def parse_leads(text: str) -> tuple[str, ...]:
     """The leads of a list such as `I,II,V2`."""
     leads = tuple(canonical_lead(name) for name in text.split(","))

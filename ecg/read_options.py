@@ -13,6 +13,8 @@ from .units import millivolts_per
 
 # The environment reaches every thread, and every process that is started meanwhile.
 _VARIABLE = "QRSTKIT_READ_OPTIONS"
+#: In place of a name, for a column to leave out.
+SKIPPED = ("-", "_", "")
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,11 @@ class ReadOptions:
         """New names by case-folded title; empty if the columns are named in order."""
         pairs = (name.rpartition("=") for name in self.names if "=" in name)
         return {title.strip().casefold(): name.strip() for title, _, name in pairs}
+
+    def new_name(self, *titles: str) -> str | None:
+        """What `renames` makes of a column that goes by any of these titles."""
+        renames = self.renames
+        return next((renames[t.casefold()] or "-" for t in titles if t.casefold() in renames), None)
 
     @classmethod
     def current(cls) -> "ReadOptions":

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import MissingLeadError, QrstkitError
-from .leads import STANDARD_LEADS, canonical_lead, derivation
+from .leads import STANDARD_LEADS, canonical_lead, derivation, is_known_lead
 from .resampling import resample
 
 _LIMB_LEADS = STANDARD_LEADS[:6]
@@ -79,7 +79,11 @@ class Recording:
     def _missing(self, leads: list[str]) -> MissingLeadError:
         them = "it" if len(leads) == 1 else "them"
         way_out = f"Use a recording that has {them}, or a model or --leads that needs only these."
-        if any(lead in _LIMB_LEADS for lead in leads):
+        if not all(map(is_known_lead, self.leads)):
+            way_out = (
+                "Say which lead each channel is with --columns, or choose others with --leads."
+            )
+        elif any(lead in _LIMB_LEADS for lead in leads):
             way_out = f"Any two limb leads would give the other four. {way_out}"
         return MissingLeadError(
             self._label, f"no lead {', '.join(leads)} (found {', '.join(self.leads)}). {way_out}"

@@ -6,7 +6,7 @@ from itertools import repeat
 
 import numpy as np
 
-from .errors import QrstkitError
+from .errors import FileError, QrstkitError
 from .pieces import PIECE_SAMPLES, Piece, recut
 from .recording import Recording
 
@@ -16,13 +16,14 @@ class RecordingStream:
     """It holds no file open, and may be read any number of times.
 
     `outline` is the recording without its samples. `stored_units` are those of each lead in the
-    file; the pieces are always in millivolts.
+    file; the pieces are always in millivolts. `unused_channels` are in the file, and are no leads.
     """
 
     outline: Recording
     samples: int
     reader: Callable[[], Iterable[Piece]]
     stored_units: tuple[str, ...] = ()
+    unused_channels: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, recording: Recording) -> "RecordingStream":
@@ -75,7 +76,11 @@ class RecordingStream:
 
     def read(self) -> Recording:
         """The whole recording, in memory."""
-        signals_mv = np.empty((self.samples, len(self.leads)))
+        try:
+            signals_mv = np.empty((self.samples, len(self.leads)))
+        except MemoryError:
+            cause = "is too long to fit in memory. Cut it into parts."
+            raise FileError(self.source or self.name, cause) from None
         filled = 0
         for piece in self.reader():
             signals_mv[filled : filled + len(piece)] = piece

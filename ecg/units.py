@@ -21,3 +21,9 @@ def millivolts_per(units: str) -> float | None:
     if not match or match[2] not in _PREFIXES or not 1e-30 < float(match[1] or 1) < 1e30:
         return None
     return float(match[1] or 1) * _PREFIXES[match[2]]
+
+
+def spelling(units: str) -> str:
+    """`µV` for `MICROVOLTS` and the like. Any other text stays as it is."""
+    usual = {1e3: "V", 1.0: "mV", 1e-3: "µV", 1e-6: "nV"}
+    return usual.get(millivolts_per(units) or 0, units)

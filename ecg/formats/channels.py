@@ -15,7 +15,12 @@ from ..pieces import Piece, recut
 from ..recording import Recording
 from ..recording_stream import RecordingStream
 from ..resampling import resample_pieces
+from ..sanity import STRONG_HIGH_PASS_HZ, ecg_columns
+from ..titles import parse_title
 from ..units import millivolts_per
+
+#: The units of an ECG lead whose file gives none.
+UNSTATED = "unstated"
 
 # Monitors often store these without units, and WFDB then takes them for millivolts.
 _OTHER_QUANTITIES = re.compile(r"(pleth|ppg|resp|abp|art|bp|pap|cvp|icp|co2|spo2|sao2)\b", re.I)
@@ -43,6 +48,8 @@ class Contents:
     channels: Sequence[Channel]
     read: Callable[[Sequence[int]], Iterable[Piece]]
     notes: Sequence[str] = ()
+    #: The titles of columns that are no channels.
+    unused: Sequence[str] = ()
 
 
 def is_lead(name: str, units: str) -> bool:
@@ -70,7 +77,9 @@ def assemble(path: Path, contents: Contents) -> RecordingStream:
 
     leads: list[str] = []
     for channel in kept.values():
-        lead = canonical_lead(channel.name) or f"channel{len(leads) + 1}"
+        title = parse_title(channel.name)
+        lead = title.name if title.kind == "lead" else canonical_lead(channel.name)
+        lead = lead or f"channel{len(leads) + 1}"
         renamed = lead
         while renamed in leads:
             renamed += f"#{len(leads) + 1}"
@@ -79,6 +88,14 @@ def assemble(path: Path, contents: Contents) -> RecordingStream:
                 f"More than one channel is named {lead}; a later one is read as {renamed}."
             )
         leads.append(renamed)
+    filters_hz = [channel.high_pass_hz for channel in kept.values()]
+    high_pass_hz = max((filters_hz[column] for column in ecg_columns(leads)), default=0)
+    if high_pass_hz >= STRONG_HIGH_PASS_HZ:
+        notes.append(
+            f"The file declares a high-pass filter at {high_pass_hz:.2g} Hz, which can move the "
+            "angle by 5° to 15°. Record at 0.05 Hz, or train a model with this front end."
+        )
+    unused = [channel.name for index, channel in enumerate(channels) if index not in kept]
     units = tuple(channel.units for channel in kept.values())
     scales = np.array([millivolts_per(unit) for unit in units])
 
@@ -99,7 +116,7 @@ def assemble(path: Path, contents: Contents) -> RecordingStream:
         source=str(path),
         notes=tuple(dict.fromkeys(notes)),
     )
-    return RecordingStream(outline, samples, millivolts, units)
+    return RecordingStream(outline, samples, millivolts, units, (*unused, *contents.unused))
 
 
 def unreadable(path: Path, error: OSError) -> FileError:

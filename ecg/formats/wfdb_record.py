@@ -10,6 +10,7 @@ from ..errors import FileError
 from ..leads import canonical_lead
 from ..limits import check_channels, check_length
 from ..pieces import Piece
+from ..sanity import declared_high_pass_hz
 from ..units import millivolts_per
 from .channels import Channel, Contents, gap, is_lead
 from .wfdb_header import GAP, Header, Segment, read_header
@@ -68,12 +69,14 @@ def _segment(header: Header) -> Contents:
             "They are ignored, and the counts are read as µV."
         )
         signals = tuple(replace(s, gain=1000.0, baseline=0.0, units="mV") for s in signals)
+    high_pass_hz = declared_high_pass_hz(header.comments)
     channels = [
         Channel(
             signal.name or f"channel{index + 1}",
             signal.units,
             header.frame_rate_hz * signal.samples_per_frame,
             frames * signal.samples_per_frame,
+            high_pass_hz,
         )
         for index, signal in enumerate(signals)
     ]

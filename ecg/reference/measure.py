@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import FileError, MissingLeadError, QrstkitError
-from ..leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS
+from ..leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS, is_known_lead
 from ..pieces import recut
 from ..reading import AnyRecording, open_recording
 from ..recording import Recording
@@ -128,10 +128,11 @@ def _choose_source(recording: Recording, vcg: str) -> VcgSource:
             return source
     missing = [lead for lead in _LEADS[allowed[0]] if not recording.has([lead])]
     needed = " or else ".join(", ".join(_LEADS[source]) for source in allowed)
+    way_out = "" if all(map(is_known_lead, recording.leads)) else " Name them with --columns."
     raise MissingLeadError(
         recording.source or recording.name,
         f"no lead {', '.join(missing)} (found {', '.join(recording.leads)}). "
-        f"The reference measurement needs {needed}.",
+        f"The reference measurement needs {needed}.{way_out}",
     )
 
 

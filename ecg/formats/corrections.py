@@ -1,0 +1,88 @@
+"""What a file says of its channels, completed and corrected by the user's options."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ..errors import FileError
+from ..leads import canonical_lead
+from ..read_options import SKIPPED, ReadOptions
+from ..sanity import PLAUSIBLE_SPAN_MV, typical_span_mv
+from ..titles import parse_title
+from ..units import millivolts_per
+from .channels import UNSTATED, Contents, assemble, is_lead
+
+# Narrower than what passes without a warning: a guess must be beyond doubt.
+_GUESSED_SPAN_MV = (0.05, 15.0)
+
+
+def with_names_and_rate(contents: Contents, options: ReadOptions) -> Contents:
+    """For a format with a header. One command may read tables too, so the header's word stands."""
+    channels, notes = list(contents.channels), list(contents.notes)
+    rates_hz = {channel.rate_hz for channel in channels}
+    if options.rate_hz and rates_hz and options.rate_hz not in rates_hz:
+        notes.append(f"--rate is not used: the file states {max(rates_hz):g} Hz.")
+    names = {
+        index: name
+        for index, channel in enumerate(channels)
+        if (name := options.new_name(channel.name))
+    }
+    if options.names and not options.renames:
+        own = [parse_title(channel.name) for channel in channels]
+        if len(options.names) == len(own) and not any(title.kind == "lead" for title in own):
+            names = dict(enumerate(options.names))
+        elif [title.name for title in own] != [canonical_lead(name) for name in options.names]:
+            notes.append(
+                "--columns is not used: the file names its channels. To rename one, write OLD=NEW."
+            )
+    for index, name in names.items():
+        units = "left out" if name in SKIPPED else channels[index].units or UNSTATED
+        channels[index] = replace(channels[index], name=name, units=units)
+    return replace(contents, channels=channels, notes=notes)
+
+
+def with_units(path: Path, contents: Contents, units: str | None) -> Contents:
+    """`units` fill in for missing ones, and replace stated ones only if no heart gives those."""
+    if units is None:
+        unstated = any(channel.units == UNSTATED for channel in contents.channels)
+        return _with_guessed_units(path, contents) if unstated else contents
+    stated = {c.units for c in contents.channels if is_lead(c.name, c.units)}
+    unknown = {UNSTATED} if stated else {UNSTATED, ""}
+    filled = _replaced(contents, unknown, units)
+    if all(millivolts_per(own) == millivolts_per(units) for own in stated):
+        return filled
+    said = ", ".join(sorted(stated))
+    span_mv = typical_span_mv(assemble(path, filled))
+    if span_mv is None or PLAUSIBLE_SPAN_MV[0] <= span_mv <= PLAUSIBLE_SPAN_MV[1]:
+        return _noted(
+            filled, f"--units is not used where the file states {said}, which fits an ECG."
+        )
+    note = f"The file states {said}, and is read in {units} as --units says."
+    return _noted(_replaced(filled, stated, units), note)
+
+
+def _with_guessed_units(path: Path, contents: Contents) -> Contents:
+    """Hearts differ by far less than units do, so at most one of V, mV and µV can fit."""
+    alone = [replace(c, units="mV" if c.units == UNSTATED else "") for c in contents.channels]
+    span = typical_span_mv(assemble(path, replace(contents, channels=alone)))
+    for units in ("mV", "µV", "V"):
+        span_mv = (span or 1) * (millivolts_per(units) or 1)
+        if _GUESSED_SPAN_MV[0] <= span_mv <= _GUESSED_SPAN_MV[1]:
+            return _noted(
+                _replaced(contents, {UNSTATED}, units),
+                f"The file states no units. They are taken as {units}, by the size of the signal. "
+                "Give them with --units; for a converter's counts, as in --units 4.88uV.",
+            )
+    raise FileError(
+        path,
+        f"states no units, and {span:.3g} from peak to peak fits none of V, mV and µV. "
+        "Give the size of one count with --units, as in --units 4.88uV.",
+    )
+
+
+def _replaced(contents: Contents, old: set[str], units: str) -> Contents:
+    channels = [replace(c, units=units) if c.units in old else c for c in contents.channels]
+    return replace(contents, channels=channels)
+
+
+def _noted(contents: Contents, note: str) -> Contents:
+    return replace(contents, notes=[*contents.notes, note])

@@ -1,0 +1,33 @@
+"""A table of numbers, whatever kind of file holds it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...pieces import Piece
+from ...titles import Title
+from .preamble import Preamble
+
+#: The rows of a table from which its layout and the meaning of its columns are told.
+HEAD_ROWS = 2000
+
+#: The line of each row in the file, and the rows' numbers.
+Block = tuple[NDArray[np.int64], Piece]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """`head` holds the first rows, with NaN for what is empty or text. Timestamps are in seconds.
+
+    `blocks` yields the given columns from the first row on. It may add to `notes` as it reads.
+    """
+
+    path: Path
+    titles: Sequence[Title]
+    head: Piece
+    blocks: Callable[[Sequence[int]], Iterator[Block]]
+    preamble: Preamble = field(default_factory=Preamble)
+    notes: list[str] = field(default_factory=list)

@@ -1,0 +1,183 @@
+"""Where a table's samples start among its first rows, and which rows above them are its titles."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ...limits import MAX_CHANNELS
+from ...titles import Title, parse_title
+from ...units import millivolts_per
+from .cells import cell_kind
+from .preamble import Preamble, is_statement, read_preamble
+
+#: The line on which a row starts, and its cells.
+Row = tuple[int, list[str]]
+
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?]|#{3})|%|//)+\s*")
+_SAMPLED_ROWS = 40
+_ROWS_IN_A_RUN = 3
+_HEADER_ROWS = 4
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`start` is the position of the first row of samples. `kinds` are those of `cell_kind`."""
+
+    start: int
+    kinds: tuple[str, ...]
+    titles: tuple[Title, ...]
+    preamble: Preamble
+    #: The rows of titles and units, which some exports repeat on every page.
+    header: tuple[tuple[str, ...], ...]
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    return bool(cells and _COMMENT.match(cells[0]))
+
+
+def is_ornament(cells: Sequence[str]) -> bool:
+    """Whether a row is empty, or only a rule or dashes."""
+    return not any(character.isalnum() for cell in cells for character in cell)
+
+
+def trimmed(cells: Sequence[str]) -> tuple[str, ...]:
+    texts = [cell.strip() for cell in cells]
+    while texts and not texts[-1]:
+        texts.pop()
+    return tuple(texts)
+
+
+def find_layout(rows: Sequence[Row], spaced: bool = False) -> Layout | None:
+    """None if the rows hold no column of numbers. `spaced` is for cells that blanks part."""
+    filled = [n for n, (_, row) in enumerate(rows) if not is_ornament(row) and not is_comment(row)]
+    late = filled[len(filled) // 2 :]
+    kinds = _column_kinds([rows[n][1] for n in late[:: len(late) // _SAMPLED_ROWS + 1]])
+    start = _first_samples(rows, filled, kinds) if "number" in kinds else None
+    if start is None:
+        return None
+    above = [trimmed(cells) for _, cells in rows[:start] if not is_ornament(cells)]
+    if _only_counts_columns(trimmed(rows[start][1])):
+        start += 1
+    texts, units, used = _header(above, kinds, spaced)
+    preamble = read_preamble([[" ".join(r)] if spaced else r for r in above if r not in used])
+    if texts and len(texts) == len(kinds) - 1 and _numbers_rows(rows[start : start + 3]):
+        texts = ("index", *texts)  # R gives its column of row numbers no title.
+    # A column that is empty at first still has its title.
+    kinds += ("empty",) * (len(texts) - len(kinds))
+    if len(preamble.titles) == len(kinds) and not any(parse_title(t).kind == "lead" for t in texts):
+        texts = preamble.titles
+    titles = [_title(_at(texts, n), _at(units, n), kind) for n, kind in enumerate(kinds)]
+    return Layout(start, kinds, tuple(titles), preamble, tuple(used))
+
+
+def _at(cells: Sequence[str], index: int) -> str:
+    return cells[index] if index < len(cells) else ""
+
+
+def _column_kinds(rows: Sequence[Sequence[str]]) -> tuple[str, ...]:
+    widths = sorted(len(trimmed(row)) for row in rows)
+    kinds = []
+    for column in range(min(widths[len(widths) * 3 // 4], MAX_CHANNELS + 1) if rows else 0):
+        found = Counter(cell_kind(_at(row, column)) for row in rows)
+        del found["empty"]
+        kinds.append(found.most_common(1)[0][0] if found else "empty")
+    return tuple(kinds)
+
+
+def _first_samples(rows: Sequence[Row], filled: list[int], kinds: Sequence[str]) -> int | None:
+    columns = [n for n, kind in enumerate(kinds) if kind in ("number", "clock")]
+
+    def found(index: int) -> list[str]:
+        return [cell_kind(_at(rows[index][1], column)) for column in columns]
+
+    def is_damaged(index: int) -> bool:
+        values = [kind in ("number", "clock") for kind in found(index)]
+        mostly = 2 * sum(values) + values[0] > len(columns)
+        return mostly and not _only_counts_columns(trimmed(rows[index][1])[1:])
+
+    run = 0
+    for place, index in enumerate(filled):
+        run = 0 if "text" in found(index) else run + 1
+        if run == _ROWS_IN_A_RUN or (run and index == filled[-1]):
+            first = place + 1 - run
+            # A bad cell in one of the first rows must be reported, and not pass for a title.
+            while first and is_damaged(filled[first - 1]):
+                first -= 1
+            return filled[first]
+    return None
+
+
+def _only_counts_columns(cells: Sequence[str]) -> bool:
+    """Whether a row is 0, 1, 2 …, which pandas writes for columns without names."""
+    numbers = [cell for cell in cells if cell]
+    counts = [[str(first + n) for n in range(len(numbers))] for first in (0, 1)]
+    return len(numbers) > 2 and numbers in counts
+
+
+def _numbers_rows(rows: Sequence[Row]) -> bool:
+    return [_at(cells, 0).strip() for _, cells in rows] in (["0", "1", "2"], ["1", "2", "3"])
+
+
+def _header(
+    above: Sequence[tuple[str, ...]], kinds: Sequence[str], spaced: bool
+) -> tuple[Sequence[str], Sequence[str], list[tuple[str, ...]]]:
+    """The titles, the units, and the rows that they came from."""
+    titles: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
+    used, best = [], -1
+    for row in reversed(above[-_HEADER_ROWS:]):
+        cells = _aligned(row, len(kinds), spaced)
+        if is_statement([" ".join(row)]) if spaced else len(cells) < 3 and is_statement(row):
+            continue
+        if len(kinds) == 1 and (len(cells) > 1 or re.search("[,;:=]", cells[0])):
+            continue
+        bare = tuple(cell.strip("()[]'\" ") for cell in cells)
+        named = [parse_title(cell).kind for cell in cells]
+        score = 2 * named.count("lead") + sum(kind != "unknown" for kind in named)
+        wide = 2 * sum(map(bool, cells)) > kinds.count("number") or named.count("lead") > 1
+        if not units and not titles and "lead" not in named and _is_units(bare):
+            units = bare
+            used.append(row)
+        elif (
+            wide and score > best and (not is_comment(row) or (score and len(cells) == len(kinds)))
+        ):
+            titles, best = cells, score
+            used = [*used[: bool(units)], row]
+    return titles, units, used
+
+
+def _is_units(cells: Sequence[str]) -> bool:
+    if any(map(millivolts_per, cells)):
+        return True
+    titles = [parse_title(cell) for cell in cells if cell]
+    return bool(titles) and all(t.text.isalpha() and (t.seconds or t.in_counts) for t in titles)
+
+
+def _aligned(row: tuple[str, ...], width: int, spaced: bool) -> tuple[str, ...]:
+    """A row of the header, without a comment sign and with one cell for each column if it can."""
+    cells = row if row[0] == "#" and len(row) == width else (_COMMENT.sub("", row[0], 1), *row[1:])
+    cells = cells if is_comment(row) else row
+    if spaced:
+        # "Lead II (mV)" has fallen into three cells.
+        text = re.sub(r" (?=[(\[])", "\0", " ".join(cells).strip())
+        if text.count(" ") >= width:
+            text = re.sub(r"(?i)\b(lead|ecg|ekg|elapsed|sample) ", "\\1\0", text)
+        cells = tuple(cell.replace("\0", " ") for cell in text.split())
+    return cells
+
+
+def _title(text: str, units: str, kind: str) -> Title:
+    title, below = parse_title(text), parse_title(f"t ({units})")
+    if kind == "clock":
+        return replace(title, kind="time", seconds=1.0)
+    if kind == "text" and title.kind != "lead":
+        return replace(title, kind="other")
+    if millivolts_per(units):
+        own = "channel" if title.kind in ("unknown", "counter") else title.kind
+        return replace(title, kind=own, units=title.units or units)
+    if below.seconds and title.kind in ("time", "unknown"):
+        return replace(title, kind="time", seconds=below.seconds)
+    if units and title.kind != "time" and not below.in_counts and title.name in ("X", "Y", "Z"):
+        return replace(title, kind="other")
+    return replace(title, in_counts=title.in_counts or below.in_counts)

@@ -1,0 +1,113 @@
+"""What the lines above a table say of it: its rate, its units, its filter and its leads."""
+
+import json
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from ...sanity import declared_high_pass_hz
+from ...titles import parse_title
+from ...units import millivolts_per
+
+_NUMBER = r"(\d{1,3}(?:[., ]000)(?!\d)|\d{1,7}(?:[.,]\d+)?)"
+_RATE_NAMES = (
+    r"sampl(?:e|ing)[ _-]?(?:rate|freq\w*)|\bs?fs\b|\bs_?rate|\bsfreq|^\W*rate(?=\D{1,8}\d{3})"
+    r"|abtast\w+|messrate|chantillonnage|muestreo|campionamento|amostragem|дискретизации|采样率"
+    r"|サンプリング\w*|サンプルレート"
+)
+_NAMED_RATE = re.compile(rf"(?:{_RATE_NAMES})(?:[\W_]|in|hz){{0,16}}?{_NUMBER} ?(k)?", re.I)
+_ANY_RATE = re.compile(rf"(?<![\d.,]){_NUMBER} ?(k)?(?:hz|hertz|herz|sps|samples/s|гц)", re.I)
+_FILTER = re.compile(r"filt|pass|notch|band|mains|cut|\b[hl]pf?\b|\d ?(?:hz)? ?[-–] ?\d+ ?hz", re.I)
+_UNITS = re.compile(
+    r"(?:\b(?:units?|einheit|unités?|unidad(?:es|e)?|unità|eenheid)\W{1,6}?|\bin )"
+    r"([^\s,;:=()\[\]\"']{1,12})(?![\w/])",
+    re.I,
+)
+_LABELS = re.compile(r"\W*(?:labels?|leads|channels|columns)\s*[:=]+(.*)", re.I)
+# Below this, a frequency without a name is more likely that of the mains or a filter.
+_LOWEST_UNNAMED_RATE_HZ = 100
+
+
+@dataclass(frozen=True)
+class Preamble:
+    """`rate_is_named` is False for a bare "500 Hz", which a time column may overrule."""
+
+    rate_hz: float | None = None
+    rate_is_named: bool = True
+    units: str = ""
+    high_pass_hz: float = 0.0
+    titles: tuple[str, ...] = ()
+
+
+def read_preamble(rows: Sequence[Sequence[str]]) -> Preamble:
+    lines = [_line(row) for row in rows]
+    named = [rate for line in lines if (rate := _rate_hz(_NAMED_RATE, line))]
+    bare = {_rate_hz(_ANY_RATE, line) for line in lines if not _FILTER.search(line)}
+    others = [rate for rate in bare if rate >= _LOWEST_UNNAMED_RATE_HZ]
+    return Preamble(
+        rate_hz=named[0] if named else others[0] if len(others) == 1 else None,
+        rate_is_named=bool(named),
+        units=next(filter(None, map(_units, lines)), ""),
+        high_pass_hz=max(map(declared_high_pass_hz, lines), default=0.0),
+        titles=next(filter(None, map(_titles, lines)), ()),
+    )
+
+
+def is_statement(row: Sequence[str]) -> bool:
+    """Whether a row is a setting and its value, though it may be as wide as a narrow table."""
+    line = _line(row)
+    return bool(_NAMED_RATE.search(line) or _LABELS.match(line) or re.match(r"\W*Units?\b", line))
+
+
+def _line(row: Sequence[str]) -> str:
+    return ",".join(row).strip(" ,")[:8000]
+
+
+def _rate_hz(pattern: re.Pattern[str], line: str) -> float:
+    if not (match := pattern.search(line)):
+        return 0.0
+    if match[2]:
+        return float(match[1].replace(",", ".").replace(" ", "")) * 1000
+    # No ECG is sampled at 1.000 Hz, and none at 500,000.
+    digits = re.sub(r"^(\d{1,2})[., ](\d{3})$", r"\1\2", match[1])
+    return float(digits.replace(",", ".").replace(" ", "."))
+
+
+def _pair(line: str) -> str:
+    """The value of a line such as `Einheit,µV`, whose name may be in any language."""
+    parts = re.split(r"[,;:=\t]+", line)
+    return parts[1].strip(" \"'") if len(parts) == 2 else ""
+
+
+def _units(line: str) -> str:
+    candidates = [_pair(line), *(match[1].rstrip(".") for match in _UNITS.finditer(line))]
+    candidates += re.findall(r"[(\[]([^\W\d]{2,12})[)\]]$", line)
+    # With a number it is a range or a resolution, and need not be the unit of the cells.
+    return next((c for c in candidates if millivolts_per(c) and not re.search(r"\d", c)), "")
+
+
+def _titles(line: str) -> tuple[str, ...]:
+    if line.lstrip("# ").startswith("{"):
+        return _opensignals_titles(line.lstrip("# "))
+    if labels := _LABELS.match(line):
+        return tuple(re.split(r"[,;\s]+", labels[1].strip(",; \t")))
+    name = re.split(r"[,;:=\t]", line)[0]
+    named = parse_title(name).kind == "ecg" and parse_title(_pair(line)).kind == "lead"
+    return (_pair(line),) if named else ()
+
+
+def _opensignals_titles(text: str) -> tuple[str, ...]:
+    """BITalino and biosignalsplux name ports, and say apart from that which sensor is on each."""
+    titles: list[str] = []
+    with suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        for device in json.loads(text).values():
+            sensors = dict(zip(device["label"], device["sensor"], strict=False))
+            units = "(mV)" if device.get("convertedValues") else "counts"
+            for column in device["column"]:
+                sensor = str(sensors.get(column, "status"))
+                if sensor.startswith(("ECG", "RAW")):
+                    titles.append(f"{'ECG' if sensor[0] == 'E' else 'channel'} {column} {units}")
+                else:
+                    titles.append(f"other {column}")
+    return tuple(titles)

@@ -1,0 +1,158 @@
+"""What looks like a valid ECG and is not. Each finding is a note; none stops a job."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .leads import STANDARD_LEADS, derivation
+from .pieces import Piece
+from .recording_stream import RecordingStream
+from .titles import parse_title
+
+#: From peak to peak within 2 s. Hearts give 0.1 to 10 mV, so units a step off fall outside.
+PLAUSIBLE_SPAN_MV = (0.02, 40.0)
+#: Carts filter at 0.05 to 0.16 Hz, which moves the angle less than the method's own error does.
+STRONG_HIGH_PASS_HZ = 0.3
+
+_STRETCH_S, _STRETCHES, _STRETCHES_SEARCHED = 2.0, 15, 1800
+_MOST_SAMPLES = 1 << 21
+_LIMB_LEADS = STANDARD_LEADS[:6]
+_LAG_S = 0.02
+_LIMB_TOLERANCE = 0.25
+_NUMBER = r"(\d{1,4}[.,]\d{1,6}|\.?\d{1,6})"
+_HIGH_PASS = re.compile(
+    r"(?:\bhpf?|high[ _-]?pass|hochpass|passe[ -]haut|low[ _-]?cut)"
+    r"(?:[ _-]?(?:filter|cutoff|cut-off|frequency|at))*\W{0,4}(?:hz\W{0,4}?)?"
+    rf"(?<![.]){_NUMBER} ?(s\b)?"
+    rf"|(?<![\d.]){_NUMBER} ?(?:hz)? ?(?:-|–|~|to) ?\d{{2,4}}(?:[.,]\d+)? ?hz"
+    rf"|(?<![\d.]){_NUMBER} ?hz high[ -]?pass",
+    re.IGNORECASE,
+)
+
+
+def declared_high_pass_hz(text: str) -> float:
+    """The corner in a text such as `HP:0.5Hz LP:40Hz` or `0.5-40 Hz`, or 0 if it names none."""
+    if not (match := _HIGH_PASS.search(text)):
+        return 0.0
+    value = float((match[1] or match[3] or match[4]).replace(",", "."))
+    if match[2] and value:  # Polygraphs give the time constant.
+        return 1 / (2 * math.pi * value)
+    # "HP 78352" is a make of monitor, and 50-60 Hz the mains.
+    return value if value < 15 else 0.0
+
+
+def ecg_columns(leads: Sequence[str]) -> list[int]:
+    """The leads that are named as an ECG's; if none is, those that are not named as another's."""
+    kinds = [parse_title(lead).kind for lead in leads]
+    named = [index for index, kind in enumerate(kinds) if kind in ("lead", "ecg")]
+    return named or [index for index, kind in enumerate(kinds) if kind != "other"]
+
+
+def typical_span_mv(recording: RecordingStream) -> float | None:
+    """The median lead's usual height from peak to peak, or None if all are flat or missing."""
+    if not (stretches := _stretches(recording)):
+        return None
+    spans_mv = _spans_mv(stretches)[ecg_columns(recording.leads)]
+    return float(np.median(spans_mv[spans_mv > 0])) if (spans_mv > 0).any() else None
+
+
+def doubts(recording: RecordingStream) -> list[str]:
+    """Notes on the first 30 s in which there is a signal."""
+    columns = ecg_columns(recording.leads)
+    leads = [recording.leads[column] for column in columns]
+    stretches = [stretch[:, columns] for stretch in _stretches(recording)]
+    if not stretches or not leads:
+        return []
+    spans_mv = _spans_mv(stretches)
+    signals_mv = np.concatenate(stretches).T
+    live = {lead: signals_mv[n] for n, lead in enumerate(leads) if spans_mv[n] > 0}
+    with np.errstate(all="ignore"):
+        return [
+            *_wrong_scale(leads, spans_mv),
+            *_twins(live),
+            *_broken_limb_leads(live, max(round(_LAG_S * recording.rate_hz), 1)),
+        ]
+
+
+def _stretches(recording: RecordingStream) -> list[Piece]:
+    size = min(math.ceil(_STRETCH_S * recording.rate_hz), _MOST_SAMPLES // len(recording.leads))
+    count = min(_STRETCHES, _MOST_SAMPLES // (size * len(recording.leads)))
+    searched = islice(recording.pieces(size), _STRETCHES_SEARCHED)
+    with np.errstate(all="ignore"):
+        return list(islice((piece for piece in searched if (_heights(piece) > 0).any()), count))
+
+
+def _heights(piece: Piece) -> NDArray[np.float64]:
+    leads = np.ascontiguousarray(piece.T)
+    return np.fmax.reduce(leads, axis=1) - np.fmin.reduce(leads, axis=1)
+
+
+def _spans_mv(stretches: list[Piece]) -> NDArray[np.float64]:
+    """Each lead's median height over the stretches in which it moves, or 0."""
+    with np.errstate(all="ignore"):
+        heights = np.array([_heights(stretch) for stretch in stretches])
+    moving = heights > 0
+    ordered = np.sort(np.where(moving, heights, 0), axis=0)
+    middle = len(heights) - 1 - moving.sum(axis=0) // 2
+    return ordered[middle, np.arange(heights.shape[1])]
+
+
+def _wrong_scale(leads: Sequence[str], spans_mv: NDArray[np.float64]) -> Iterator[str]:
+    low_mv, high_mv = PLAUSIBLE_SPAN_MV
+    if not (spans_mv > 0).any():
+        return
+    typical_mv = np.median(spans_mv[spans_mv > 0])
+    if not low_mv <= typical_mv <= high_mv:
+        size = "large" if typical_mv > high_mv else "small"
+        yield (
+            f"The amplitudes are about a thousand times too {size} for an ECG: "
+            f"{typical_mv:.2g} mV from peak to peak. Give the true units with --units."
+        )
+        return
+    # One lead may well be weak or noisy, so it must be far from the others too.
+    for size, off in (
+        ("large", spans_mv > max(high_mv, 150 * typical_mv)),
+        ("small", (spans_mv > 0) & (spans_mv < typical_mv / 300)),
+    ):
+        if off.any():
+            yield (
+                f"The amplitude of {', '.join(np.array(leads)[off])} is about a thousand times too "
+                f"{size} beside the other leads. Check its units and its electrode."
+            )
+
+
+def _twins(live: dict[str, NDArray[np.float64]]) -> Iterator[str]:
+    groups: dict[bytes, list[str]] = {}
+    for lead, signal_mv in live.items():
+        groups.setdefault((signal_mv + 0.0).tobytes(), []).append(lead)
+    for twins in groups.values():
+        if len(twins) > 1:
+            yield (
+                f"The leads {' and '.join(twins)} are identical. "
+                "A channel was copied, or an electrode is off."
+            )
+
+
+def _broken_limb_leads(live: dict[str, NDArray[np.float64]], lag: int) -> Iterator[str]:
+    # Differences leave out the baseline, which many recorders remove from each lead on its own.
+    slopes = {lead: live[lead][lag:] - live[lead][:-lag] for lead in _LIMB_LEADS if lead in live}
+    if len(slopes) < 3:
+        return
+    known = np.isfinite(sum(slopes.values()))
+    first, second, *others = slopes
+    size = max(np.abs(slope[known]).sum() for slope in slopes.values())
+    broken = []
+    for lead in others:
+        weights = derivation(lead, (first, second)) or {}
+        residue = slopes[lead] - sum(weight * slopes[name] for name, weight in weights.items())
+        if np.abs(residue[known]).sum() > _LIMB_TOLERANCE * size:
+            broken.append(lead)
+    if broken:
+        yield (
+            f"The limb leads break Einthoven's law: {first} and {second} do not give "
+            f"{', '.join(broken)}. Leads are swapped, inverted or scaled apart; check their names."
+        )
