@@ -14,6 +14,8 @@ MAX_FRAME_SAMPLES = 1 << 24
 #: Samples of all channels that a reader takes from a file at a time.
 BLOCK_SAMPLES = 1 << 19
 MAX_LINE_CHARACTERS = 1 << 20
+#: How many times its size a workbook may unpack to. Sheets of samples reach about 10.
+MAX_PACKING = 50
 MAX_SHEETS = 256
 MAX_SHEET_ROWS = 1 << 20
 MAX_XML_DEPTH = 64

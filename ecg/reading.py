@@ -15,6 +15,7 @@ from .formats.tables import array_file, text_file, workbook
 from .formats.tables.columns import is_recording
 from .formats.tables.contents import table_contents
 from .formats.tables.grid import HEAD_ROWS, Grid
+from .formats.tables.rows import MisshapenError
 from .limits import BLOCK_SAMPLES
 from .ptbxl import one_path_per_record
 from .read_options import ReadOptions
@@ -60,8 +61,9 @@ def _table(
         options = ReadOptions.current()
         try:
             found = grid(path, options, _GLANCE_ROWS)
-        except FileError:
-            return False  # Folders are full of texts and tables that were never recordings.
+        except FileError as error:
+            # Folders are full of texts and tables that were never recordings.
+            return isinstance(error, MisshapenError)
         try:
             return is_recording(found, options)
         except FileError:  # --columns does not fit it, which is worth a message if it has leads.

@@ -55,6 +55,7 @@ _ELECTRODE_PAIRS = {"la-ra": "I", "ll-ra": "II", "ll-la": "III"}
 _ELECTRODES = frozenset(("ra", "la", "ll", "rl"))
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _GLUED = re.compile(r"(lead|ecg|ekg|time|sample|channel|ch)?(.*?)([mμu]v)?")
+_FACTOR = re.compile(r"[x×*/] ?10+\b|\b10+ ?[x×*^]")
 _LONGEST = 200
 
 
@@ -81,6 +82,8 @@ def parse_title(text: str) -> Title:
     words = _unglued(_words_of(rest))
     if not units and len(words) > 1 and words[-1] in ("mv", "uv", "μv"):
         units = words.pop()
+    if _FACTOR.search(rest):
+        units = ""  # Nothing says whether "µV × 10" has been multiplied, or is still to be.
     found = frozenset(words)
     seconds = next((_SECONDS[word] for word in reversed(words) if word in _SECONDS), None)
     bracketed = any(inner.strip().casefold() in _SECONDS for inner in _BRACKETS.findall(rest))

@@ -79,7 +79,9 @@ def main():
     parser.add_argument("--formats", default=",".join(FORMATS))
     parser.add_argument("--commands", default=",".join(COMMANDS))
     given = parser.parse_args()
-    signals_mv = example_recording().select(LEADS).resampled(RATE_HZ).signals_mv
+    # Not resampled, as SciPy would add to this process's memory, below which no child's is seen.
+    example = example_recording().select(LEADS)
+    signals_mv = example.signals_mv[:: round(example.rate_hz / RATE_HZ)]
     window_uv = np.rint(signals_mv * 1000).astype("<i2")
     tenth, missed = round(given.hours * 36), False
     print(f"{given.hours / 10:g} h and {given.hours:g} h of {len(LEADS)} leads at {RATE_HZ} Hz")
@@ -93,11 +95,9 @@ def main():
                 # The first run fills the caches of compiled code, and is not counted.
                 _, (short_s, short_mb), (long_s, long_mb) = (cost(command, p) for p in paths)
                 missed |= long_s > MOST_TIME * short_s or long_mb > MOST_MEMORY * short_mb
-                print(
-                    f"{name:5}{command:8} {short_s:6.1f} s {long_s:6.1f} s {long_s / short_s:5.1f} ×"
-                    f" {short_mb:6.0f} MB {long_mb:4.0f} MB {long_mb / short_mb:5.2f} ×",
-                    flush=True,
-                )
+                times = f"{short_s:6.1f} s {long_s:6.1f} s {long_s / short_s:5.1f} ×"
+                peaks = f"{short_mb:6.0f} MB {long_mb:4.0f} MB {long_mb / short_mb:5.2f} ×"
+                print(f"{name:5}{command:8} {times} {peaks}", flush=True)
     sys.exit(missed)
 
 

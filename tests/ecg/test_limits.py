@@ -67,6 +67,7 @@ def npy(shape):
     return file.getvalue()
 
 
+NOISE = np.random.default_rng(0).bytes(1 << 21)
 NESTED = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
 ROWS = "".join(f'<row r="{n}"><c><v>{n % 7}</v></c></row>' for n in (*range(2, 50), 2**31))
 FILES = {
@@ -88,8 +89,8 @@ FILES = {
         f'<!DOCTYPE RestingECG [<!ENTITY e0 "e">{NESTED}]><RestingECG>&e9;</RestingECG>'.encode(),
         "entities",
     ),
-    "unpacked.xlsx": (archive({"xl/workbook.xml": 2**31}), "bytes unpacked"),
-    "texts.xlsx": (archive({"xl/workbook.xml": b"", "xl/sharedStrings.xml": 2**28}), "texts"),
+    "unpacked.xlsx": (archive({"xl/workbook.xml": 2**24}), "bytes unpacked"),
+    "texts.xlsx": (archive({"xl/workbook.xml": NOISE, "xl/sharedStrings.xml": 2**26}), "texts"),
     "rows.xlsx": (workbook_with('<row r="1"><c t="str"><v>fs=500</v></c></row>' + ROWS), "rows"),
     "unpacked.npz": (archive({"ecg.npy": 2**31}), "bytes unpacked"),
     "shape.npz": (archive({"ecg.npy": npy((10**11, 8))}), "cut or damaged"),

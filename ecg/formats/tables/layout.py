@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 from ...limits import MAX_CHANNELS
 from ...titles import Title, parse_title
@@ -18,6 +19,9 @@ _COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?]|#{3})|%|//)+\s*")
 _SAMPLED_ROWS = 40
 _ROWS_IN_A_RUN = 3
 _HEADER_ROWS = 4
+_USUAL_ROWS_ABOVE = 100
+#: More empty rows in a run than this are missing samples, and fewer only make room.
+LONGEST_SPACER = 2
 
 
 @dataclass(frozen=True)
@@ -51,15 +55,20 @@ def trimmed(cells: Sequence[str]) -> tuple[str, ...]:
 def find_layout(rows: Sequence[Row], spaced: bool = False) -> Layout | None:
     """None if the rows hold no column of numbers. `spaced` is for cells that blanks part."""
     filled = [n for n, (_, row) in enumerate(rows) if not is_ornament(row) and not is_comment(row)]
-    late = filled[len(filled) // 2 :]
+    late = filled[min(len(filled) // 2, _USUAL_ROWS_ABOVE) :]
     kinds = _column_kinds([rows[n][1] for n in late[:: len(late) // _SAMPLED_ROWS + 1]])
     start = _first_samples(rows, filled, kinds) if "number" in kinds else None
     if start is None:
         return None
     above = [trimmed(cells) for _, cells in rows[:start] if not is_ornament(cells)]
-    if _only_counts_columns(trimmed(rows[start][1])):
+    single = len(kinds) == 1 and len(rows[start][1]) == 1
+    texts, units, used = _header(above, kinds, spaced, single)
+    if not texts and _only_counts_columns(trimmed(rows[start][1])):
         start += 1
-    texts, units, used = _header(above, kinds, spaced)
+    elif texts:
+        earlier = (cells for _, cells in reversed(rows[:start]))
+        empty = len(list(takewhile(lambda cells: len(cells) > 1 and not any(cells), earlier)))
+        start -= empty if empty > LONGEST_SPACER else 0
     preamble = read_preamble([[" ".join(r)] if spaced else r for r in above if r not in used])
     if texts and len(texts) == len(kinds) - 1 and _numbers_rows(rows[start : start + 3]):
         texts = ("index", *texts)  # R gives its column of row numbers no title.
@@ -78,7 +87,7 @@ def _at(cells: Sequence[str], index: int) -> str:
 def _column_kinds(rows: Sequence[Sequence[str]]) -> tuple[str, ...]:
     widths = sorted(len(trimmed(row)) for row in rows)
     kinds = []
-    for column in range(min(widths[len(widths) * 3 // 4], MAX_CHANNELS + 1) if rows else 0):
+    for column in range(min(widths[len(widths) * 7 // 8], MAX_CHANNELS + 1) if rows else 0):
         found = Counter(cell_kind(_at(row, column)) for row in rows)
         del found["empty"]
         kinds.append(found.most_common(1)[0][0] if found else "empty")
@@ -112,7 +121,7 @@ def _only_counts_columns(cells: Sequence[str]) -> bool:
     """Whether a row is 0, 1, 2 …, which pandas writes for columns without names."""
     numbers = [cell for cell in cells if cell]
     counts = [[str(first + n) for n in range(len(numbers))] for first in (0, 1)]
-    return len(numbers) > 2 and numbers in counts
+    return len(cells) > 2 and numbers in counts
 
 
 def _numbers_rows(rows: Sequence[Row]) -> bool:
@@ -120,31 +129,40 @@ def _numbers_rows(rows: Sequence[Row]) -> bool:
 
 
 def _header(
-    above: Sequence[tuple[str, ...]], kinds: Sequence[str], spaced: bool
+    above: Sequence[tuple[str, ...]], kinds: Sequence[str], spaced: bool, single: bool
 ) -> tuple[Sequence[str], Sequence[str], list[tuple[str, ...]]]:
     """The titles, the units, and the rows that they came from."""
     titles: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
-    used, best = [], -1
+    title_row = unit_row = titles
+    best = -1
     for row in reversed(above[-_HEADER_ROWS:]):
         cells = _aligned(row, len(kinds), spaced)
-        if is_statement([" ".join(row)]) if spaced else len(cells) < 3 and is_statement(row):
-            continue
-        if len(kinds) == 1 and (len(cells) > 1 or re.search("[,;:=]", cells[0])):
+        if _is_setting(row, cells, spaced, single):
             continue
         bare = tuple(cell.strip("()[]'\" ") for cell in cells)
         named = [parse_title(cell).kind for cell in cells]
         score = 2 * named.count("lead") + sum(kind != "unknown" for kind in named)
+        fits = len(cells) == len(kinds)
         wide = 2 * sum(map(bool, cells)) > kinds.count("number") or named.count("lead") > 1
-        if not units and not titles and "lead" not in named and _is_units(bare):
-            units = bare
-            used.append(row)
-        elif (
-            wide and score > best and (not is_comment(row) or (score and len(cells) == len(kinds)))
-        ):
-            titles, best = cells, score
-            used = [*used[: bool(units)], row]
-    return titles, units, used
+        if "lead" not in named and _is_units(bare) and not units and (fits or not titles):
+            units, unit_row = bare, row
+        elif wide and (not is_comment(row) or (score and fits)):
+            # The nearest row that means anything has the titles, though a heading may name leads.
+            over_comment = is_comment(title_row) and not is_comment(row) and score and fits
+            if over_comment or (best <= 0 and score > best):
+                titles, title_row, best = cells, row, score
+    return titles, units, [row for row in (title_row, unit_row) if row]
+
+
+def _is_setting(row: Sequence[str], cells: Sequence[str], spaced: bool, single: bool) -> bool:
+    """Whether a row above the table is a name and its value, such as `Sample rate,500`."""
+    if spaced and is_statement([" ".join(row)]):
+        return True
+    if single and (len(cells) > 1 or re.search("[,;:=]", cells[0])):
+        title = parse_title(cells[0])
+        return len(cells) > 1 or title.kind not in ("lead", "ecg") or not title.units
+    return len(cells) < 3 and is_statement(row)
 
 
 def _is_units(cells: Sequence[str]) -> bool:

@@ -14,14 +14,18 @@ from ...titles import parse_title
 from ..channels import gap
 from .cells import Notation, cell_kind, clock_s
 from .grid import Block, Grid
-from .layout import Layout, Row, find_layout, is_comment, is_ornament, trimmed
+from .layout import LONGEST_SPACER, Layout, Row, find_layout, is_comment, is_ornament, trimmed
 
-_LONGEST_SPACER, _LONGEST_FOOTER = 2, 20
+_LONGEST_FOOTER = 20
 _FEWEST_SAMPLES_ACROSS = 100
 _NOTATION_ROWS = 600
 
 #: For each column, how it writes numbers; None for timestamps.
 Notations = Sequence[Notation | None]
+
+
+class MisshapenError(FileError):
+    """A table that is plainly meant as a recording, in a shape that would be misread."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,9 @@ def _refuse_long_form(path: Path, layout: Layout, samples: Sequence[Sequence[str
     for column in (n for n, kind in enumerate(layout.kinds) if kind == "text"):
         leads = {parse_title(row[column]) for row in samples}
         if len(leads) > 1 and all(title.kind == "lead" for title in leads):
-            raise FileError(path, "names a lead in each row. Pivot it to a column for each lead.")
+            raise MisshapenError(
+                path, "names a lead in each row. Pivot it to a column for each lead."
+            )
 
 
 def _untitled(path: Path, layout: Layout, samples: Sequence[Sequence[str]]) -> list[str]:
@@ -103,7 +109,9 @@ def _untitled(path: Path, layout: Layout, samples: Sequence[Sequence[str]]) -> l
         return []
     counts = f"has {titled} titles and {len(layout.kinds)} columns"
     if len(layout.kinds) > 1.4 * titled and not any("." in "".join(row) for row in samples):
-        raise FileError(path, f"{counts}. With decimal commas, part the cells with semicolons.")
+        raise MisshapenError(
+            path, f"{counts}. With decimal commas, part the cells with semicolons."
+        )
     return [f"The table {counts}. The titles are taken from the left; if wrongly, give --columns."]
 
 
@@ -205,7 +213,7 @@ class _Reader:
         count, self._empty_rows = self._empty_rows, 0
         if not count or self._timed:
             return 0
-        if count <= _LONGEST_SPACER:
+        if count <= LONGEST_SPACER:
             self._note("Lone empty rows are skipped. To mark a missing sample, write NaN.")
             return 0
         self._note("Runs of empty rows are read as gaps.")

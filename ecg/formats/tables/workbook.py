@@ -11,7 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import FileError, QrstkitError
-from ...limits import MAX_SHEET_ROWS, MAX_SHEETS, MAX_WHOLE_BYTES, MAX_XML_BYTES, check_limit
+from ...limits import (
+    MAX_PACKING,
+    MAX_SHEET_ROWS,
+    MAX_SHEETS,
+    MAX_WHOLE_BYTES,
+    MAX_XML_BYTES,
+    check_limit,
+)
 from ...read_options import ReadOptions
 from .columns import names_a_lead
 from .grid import Grid
@@ -20,6 +27,7 @@ from .rows import batches_of, grid_of_rows, turned
 
 _WAY_OUT = "Save the sheet as CSV."
 _HEAD_CELLS = 1 << 20
+_SMALL_BYTES = 1 << 23
 
 
 def zip_members(path: Path) -> dict[str, int]:
@@ -42,7 +50,8 @@ def locate(path: Path) -> Path | None:
 def read_grid(path: Path, options: ReadOptions, head_rows: int) -> Grid:
     """The first sheet that names a lead, or else the first of the longest."""
     sizes = zip_members(path)
-    check_limit(path, sum(sizes.values()), MAX_WHOLE_BYTES, "bytes unpacked", _WAY_OUT)
+    most = min(MAX_WHOLE_BYTES, max(MAX_PACKING * path.stat().st_size, _SMALL_BYTES))
+    check_limit(path, sum(sizes.values()), most, "bytes unpacked", _WAY_OUT)
     # Only the sheets are read as a stream.
     held = sum(size for name, size in sizes.items() if not name.startswith(("xl/work", "xl/media")))
     held += sizes.get("xl/workbook.xml", 0)
@@ -103,9 +112,16 @@ def _rows(path: Path, name: str) -> Generator[Row, None, None]:
     with _opened(path) as book:
         sheet = book[name]
         sheet.reset_dimensions()  # Many writers state a wrong size, which would cut the table.
-        for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-            check_limit(path, line, MAX_SHEET_ROWS, "rows", _WAY_OUT)
-            yield line, list(map(_text, values)) or ["", ""]
+        rows = enumerate(sheet.iter_rows(values_only=True), start=1)
+        while True:
+            # openpyxl warns of each feature that it would lose on saving.
+            with warnings.catch_warnings(action="ignore"):
+                some = list(islice(rows, 50))
+            if not some:
+                return
+            for line, values in some:
+                check_limit(path, line, MAX_SHEET_ROWS, "rows", _WAY_OUT)
+                yield line, list(map(_text, values)) or ["", ""]
 
 
 def _text(value: object) -> str:

@@ -153,6 +153,28 @@ def test_a_flag_that_contradicts_the_file_is_never_obeyed_or_ignored_in_silence(
     assert len(mended.notes) == 1
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Leads I, II, V2 of a patient\ntime,I (mV),V1 (mV)",
+        "time,I (mV),V1 (mV)\n# leads I, II, V2",
+        "s,mV,mV\ntime,I,V1",
+        '"Time\n(s)","Lead I\n(mV)","Lead V1\n(mV)"',
+    ],
+)
+def test_the_titles_are_told_from_the_rows_around_them(read, header):
+    recording = read(header, *(f"{n / 500},{mv},{-mv}" for n, mv in enumerate(WAVE_MV)))
+    assert (recording.leads, recording.notes) == (("I", "V1"), ())
+
+
+def test_a_table_may_start_with_a_long_gap(read):
+    lines = clean()
+    lines[1:2501] = [f"{n / 500}," for n in range(2500)]
+    assert gaps(read(*lines)) == list(range(2500))
+    untimed = read("I (mV),V1 (mV)", *[","] * 9, *(f"{mv},{-mv}" for mv in WAVE_MV), rate_hz=500)
+    assert gaps(untimed) == list(range(9))
+
+
 def test_thousands_are_known_though_the_first_comes_late(read):
     cells = [f"{uv:,.0f}".replace(",", ".") for uv in np.r_[WAVE_MV * 900, 1234, 1000]]
     recording = read("II (µV)", *cells, rate_hz=500)
