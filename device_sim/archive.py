@@ -28,6 +28,8 @@ _DAMAGE = (
     TypeError,
     AttributeError,
     IndexError,
+    OverflowError,
+    MemoryError,
 )
 
 
@@ -52,7 +54,7 @@ def opened(path: str | os.PathLike[str], kind: str) -> Iterator[zipfile.ZipFile]
         raise FileError(path, f"cannot be read ({error.strerror or error}).") from error
 
 
-def read_member(archive: zipfile.ZipFile, name: str, limit_bytes: int = 2**28) -> bytes:
+def read_member(archive: zipfile.ZipFile, name: str, limit_bytes: int = 2**26) -> bytes:
     if archive.getinfo(name).file_size > limit_bytes:
         raise ValueError(f"{name} is over {limit_bytes >> 20} MiB")
     return archive.read(name)

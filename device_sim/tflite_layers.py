@@ -53,7 +53,7 @@ def _window(operator: Operator, height: int, width: int) -> Window:
         raise operator.refusal("is two-dimensional. The device works along time only")
     taps, points = (height, width)[axis - 1], shape[axis]
     stride = options.StrideW() if axis == 2 else options.StrideH()
-    _expect(stride > 0 and taps > 0)
+    _expect(0 < stride < 2**16 and 0 < taps < 2**16)
     outputs = (points - (1 if options.Padding() == tflite.Padding.SAME else taps)) // stride + 1
     _expect(outputs == points_and_channels(operator.output.shape)[0])
     return Window(points, taps, stride, max((outputs - 1) * stride + taps - points, 0) // 2)

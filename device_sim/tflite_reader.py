@@ -18,6 +18,7 @@ _RESHAPING = ("RESHAPE", "EXPAND_DIMS", "SQUEEZE")
 #: What layer normalisation is converted to.
 _NORMALISING = ("SQUARE", "SQUARED_DIFFERENCE", "RSQRT")
 _LARGEST_TENSOR = 2**20
+_MOST_MACS = 2**30
 
 
 def read_network(model: bytes) -> Network:
@@ -57,6 +58,8 @@ def _network(graph: Graph) -> Network:
             layers.append(LAYER_OF[operator.kind](operator, sources))
     if not layers or value_of[graph.outputs[0].index] != len(graph.inputs) + len(layers) - 1:
         raise UnsupportedModelError("the model's last layer does not write its output")
+    if sum(max(layer.macs, layer.size) for layer in layers) > _MOST_MACS:
+        raise UnsupportedModelError(f"the model has over {_MOST_MACS:,} multiply-accumulates")
     if not all(map(_is_int8, graph.inputs)):
         raise UnsupportedModelError("an input of the model is not int8")
     # The converter names this tensor for the model's result, and not for its layer.

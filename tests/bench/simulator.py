@@ -35,7 +35,8 @@ int main(void) {
     const clock_t began = clock();
     qrst_init(&q);
     for (long n = 0; n < WINDOWS * QRST_WINDOW_SAMPLES; n++)
-        if (qrst_push(&q, counts[n], &result) && result.status == QRST_OK) angles += result.angle_centideg;
+        if (qrst_push(&q, counts[n], &result) && result.status == QRST_OK)
+            angles += result.angle_centideg;
     printf("%f %ld", (double)(clock() - began) / CLOCKS_PER_SEC, angles);
 }
 """

@@ -2,10 +2,10 @@ import socket
 from pathlib import Path
 
 import pytest
-from support.commands import qrstkit, write_record
 
 from qrstkit import QrstkitError, synthetic_ecg
 from qrstkit.ecg.cluster import on_cluster
+from support.commands import qrstkit, write_record
 
 distributed = pytest.importorskip("distributed")
 
