@@ -73,8 +73,11 @@ uint32_t harness_window(const int32_t *counts, uint8_t *out, int tracing) {
     harness_word(&writer, (uint32_t)result.low_centideg);
     harness_word(&writer, (uint32_t)result.high_centideg);
     harness_word(&writer, result.flags);
-    for (int i = 0; i < 6; i++) {
-        harness_word(&writer, (uint32_t)(i < 3 ? result.qrs_vector[i] : result.t_vector[i - 3]));
+    for (int i = 0; i < 3; i++) {
+        harness_word(&writer, (uint32_t)result.qrs_vector[i]);
+    }
+    for (int i = 0; i < 3; i++) {
+        harness_word(&writer, (uint32_t)result.t_vector[i]);
     }
     harness_write(&writer, RECORD_RESULT, result.digests, sizeof result.digests);
     harness_write(&writer, RECORD_BEATS, result.beats, result.beat_count * sizeof result.beats[0]);

@@ -15,7 +15,11 @@ from qrstkit import (
     replay,
     synthetic_ecg,
 )
+from qrstkit.boards.compiled import ArmProgram
+from qrstkit.boards.emulator import Image
 from qrstkit.boards.generate import library_sources
+from qrstkit.boards.toolchain import compile_program
+from qrstkit.boards.trace import harness_sources
 from qrstkit.boards.verify import Tally, built_targets, verify_windows
 from qrstkit.device_sim.constants import STATUSES, Constants
 from support.extremes import extreme_counts
@@ -98,6 +102,17 @@ def test_gcc_gives_the_same_bits_on_the_cortex_m4(tool):
     tool("arm-none-eabi-gcc")
     with built_targets(BUNDLE, ["cortex-m4"], compiler="gcc") as built:
         assert_no_bit_differs(built, troubled_streams(BUNDLE))
+
+
+@pytest.mark.parametrize("flags", ["-O0", "-Os -fno-omit-frame-pointer", "-O3 -DQRST_PORTABLE"])
+def test_a_users_own_compiler_flags_change_no_bit(tool, tmp_path, flags):
+    tool("arm-none-eabi-gcc")
+    sources = library_sources(BUNDLE) | harness_sources("emulator.ld")
+    compile_program(sources, tmp_path / "own.elf", "cortex-m4", "gcc", [*flags.split(), "-Werror"])
+    program = ArmProgram(Image.from_elf((tmp_path / "own.elf").read_bytes()), "cortex-m4")
+    assert_no_bit_differs(
+        {flags: program}, [("heart", replay(synthetic_ecg(duration_s=20).recording))]
+    )
 
 
 def test_all_of_ptb_xl_agrees_on_tflite_micro_and_the_host_and_200_records_on_the_m4(
