@@ -33,7 +33,7 @@ _LEARNING, _SETTLED = 18, 90
 _RECENT = 6
 # A part's limit is this many eighths of its scatter, but never under its floor.
 _LIMIT_EIGHTHS = 16
-_FLOORS = (1200, 1200, 1500)
+_FLOORS = (1000, 800, 1200)
 # The most that a window adds to the evidence and takes from it, and what a refusal takes.
 _VOTE, _VETO, _LEAK = 16, 32, 1
 _ENOUGH = 12 * _VOTE
@@ -46,8 +46,6 @@ class Reading(Protocol):
     def angle_centideg(self) -> int | None: ...
     @property
     def vectors(self) -> tuple[int, ...]: ...
-    @property
-    def noise_permille(self) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -104,6 +102,11 @@ class ChangeDetector:
         return None if self.learning else self._baseline[6]
 
     @property
+    def baseline_vectors(self) -> tuple[int, ...]:
+        """The usual directions, in the order of `WindowResult.vectors`."""
+        return tuple(self._baseline[:6])
+
+    @property
     def limits_centideg(self) -> tuple[int, ...]:
         """How far each of PART_NAMES must move, and stay, to be marked."""
         return tuple(
@@ -120,9 +123,11 @@ class ChangeDetector:
             return None
         if not self.learning:
             self._evidence = _clamp(self._evidence + self._vote(point), 0, _ENOUGH)
-        _approach(self._recent, point, min(self._learned + 1, _RECENT))
         if not self._evidence:
             self._learn(point)
+        # The mean starts afresh with the evidence, so that a new baseline holds nothing of the old.
+        windows = self._age + 1 if self._evidence else self._learned
+        _approach(self._recent, point, min(windows, _RECENT))
         return self._mark() if self._evidence == _ENOUGH else None
 
     def _vote(self, point: list[int]) -> int:
@@ -136,7 +141,8 @@ class ChangeDetector:
 
     def _learn(self, point: list[int]) -> None:
         if self._learned:
-            offsets = (_difference(point[part], self._baseline[part]) for part in _PARTS)
+            # Taken about the baseline, it would grow with a slow drift, and hide it.
+            offsets = (_difference(point[part], self._recent[part]) for part in _PARTS)
             distances = [min(_length(offset), _HALF_TURN) for offset in offsets]
             _approach(self._scatter, distances, self._learned)
         if self._learned < _SETTLED:

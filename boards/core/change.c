@@ -11,7 +11,7 @@ enum { PARTS = 3, ANGLE = 6, POINT = 7 };
 #define SETTLED 90
 #define RECENT 6
 #define LIMIT_EIGHTHS 16
-static const int32_t floors[PARTS] = {1200, 1200, 1500};
+static const int32_t floors[PARTS] = {1000, 800, 1200};
 #define VOTE 16
 #define VETO 32
 #define LEAK 1
@@ -102,7 +102,7 @@ static void learn(qrst_change_t *change, const int32_t point[POINT]) {
     if (change->learned) {
         int32_t distances[PARTS];
         for (int part = 0; part < PARTS; part++) {
-            distances[part] = min32(distance(point, change->baseline, part), HALF_TURN);
+            distances[part] = min32(distance(point, change->recent, part), HALF_TURN);
         }
         approach(change->scatter, distances, PARTS, change->learned);
     }
@@ -149,10 +149,11 @@ bool qrst_change_push(qrst_change_t *change, const qrst_result_t *result,
     if (change->learned >= LEARNING) {
         change->evidence = clamp32(change->evidence + vote(change, point), 0, ENOUGH);
     }
-    approach(change->recent, point, POINT, min32(change->learned + 1, RECENT));
     if (!change->evidence) {
         learn(change, point);
     }
+    const int32_t windows = change->evidence ? change->age + 1 : change->learned;
+    approach(change->recent, point, POINT, min32(windows, RECENT));
     return change->evidence == ENOUGH && mark(change, event);
 }
 
