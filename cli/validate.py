@@ -12,13 +12,24 @@ from typer.core import TyperCommand
 
 from ..ecg.errors import QrstkitError
 from .batch import Batch
-from .options import DEFAULT_MODEL, LeadsOption, LimitOption, ModelOption, ReportOption
+from .link_options import BaudOption, SourceArgument, TimeoutOption, given_settings
+from .options import (
+    DEFAULT_MODEL,
+    AgeOption,
+    LeadsOption,
+    LimitOption,
+    ModelOption,
+    ReportOption,
+    SexOption,
+    WideLimitOption,
+)
 from .terminal import JsonFlag, complain, out, print_json, printable, say, warn
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from ..device_sim.bundle import Bundle
+    from ..device_sim.settings import DeviceSettings
     from ..firmware_bridge.checking import WindowCheck
     from ..firmware_bridge.validator import Validation
 
@@ -54,12 +65,7 @@ class ValidateCommand(TyperCommand):
 
 
 def validate(
-    source: Annotated[
-        str,
-        typer.Argument(
-            metavar="SOURCE", help="A serial port, or a pyserial URL such as socket://HOST:PORT."
-        ),
-    ],
+    source: SourceArgument,
     paths: Annotated[
         list[Path] | None,
         typer.Option(
@@ -71,7 +77,10 @@ def validate(
     ] = None,
     model: ModelOption = DEFAULT_MODEL,
     leads: LeadsOption = None,
-    baud: Annotated[int, typer.Option(metavar="N", min=1, help="The port's speed.")] = 115200,
+    sex: SexOption = None,
+    age: AgeOption = None,
+    wide_limit: WideLimitOption = None,
+    baud: BaudOption = 115200,
     seconds: Annotated[
         float | None, typer.Option(metavar="N", min=0, help="Stop after N seconds.")
     ] = None,
@@ -82,9 +91,7 @@ def validate(
         ),
     ] = None,
     limit: LimitOption = None,
-    timeout: Annotated[
-        float, typer.Option(metavar="N", min=0.1, help="Give up after N seconds with no answer.")
-    ] = 10,
+    timeout: TimeoutOption = 10,
     report: ReportOption = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -97,12 +104,13 @@ def validate(
         raise QrstkitError("--limit counts injected recordings. Add --inject, or use --windows.")
     if not math.isfinite(timeout + (seconds or 0)):
         raise QrstkitError("--seconds and --timeout take a finite number of seconds.")
-    bundle = load_model(model, leads)
+    bundle, settings = load_model(model, leads), given_settings(sex, age, wide_limit)
     batch = Batch(paths or [], jobs=1, limit=limit)
     if paths and not batch.paths:
         raise typer.Exit(2)
     with closing(_records(batch, bundle)) as records:
-        found = _run(source, baud, timeout, bundle, records if paths else None, windows, seconds)
+        injected = records if paths else None
+        found = _run(source, baud, timeout, bundle, settings, injected, windows, seconds)
 
     if as_json:
         print_json(_document(found) | batch.json_fields())
@@ -124,7 +132,8 @@ def _records(batch: Batch, bundle: "Bundle") -> "Generator[tuple[str, ArrayLike]
     from ..device_sim.adc import digitise
     from ..device_sim.constants import WINDOW_SAMPLES
 
-    for name, counts in batch.run("Injecting", lambda r: (r.name, digitise(r, bundle.leads))):
+    jobs = batch.run("Injecting", lambda r: (r.name, digitise(r, bundle.leads, bundle.front_end)))
+    for name, counts in jobs:
         if len(counts) < WINDOW_SAMPLES:
             batch.warn(name, "is shorter than one 10 s window, and was not injected.")
         yield name, counts
@@ -135,6 +144,7 @@ def _run(
     baud: int,
     timeout_s: float,
     bundle: "Bundle",
+    settings: "DeviceSettings | None",
     records: "Iterable[tuple[str, ArrayLike]] | None",
     windows: int | None,
     seconds: float | None,
@@ -152,11 +162,14 @@ def _run(
             say(f"{check.record}, window {check.window}: {_outcome(check)}")
 
     async def run() -> None:
-        async with connect(source, baud, timeout_s) as session:
+        # Sooner than the session gives up, so that the message names the link that closed.
+        async with connect(source, baud, timeout_s, reconnect_s=0.9 * timeout_s) as session:
             hello = session.hello
             say(f"{source}: {hello.board}, {','.join(hello.leads)}, model {hello.model_hash[:12]}")
             if hello.reset_cause in ("watchdog", "fault"):
                 warn(f"the device's last reset came from a {hello.reset_cause}.")
+            if settings:
+                await session.configure(settings)
             validator = Validator(session, bundle, show)
             begun.append(validator.validation)
             await validator.run(records, windows=windows, seconds=seconds)
@@ -230,6 +243,7 @@ def _document(found: "Validation") -> dict[str, Any]:
                 "window": check.window,
                 "status": check.result.status if check.result else None,
                 "angle_deg": check.result.angle_deg if check.result else None,
+                "change": asdict(check.change.event) if check.change else None,
                 "unchecked": check.unchecked,
                 "mismatch": asdict(check.mismatch) if check.mismatch else None,
             }

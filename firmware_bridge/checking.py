@@ -1,18 +1,19 @@
 """One window of a device against the simulator, stage by stage."""
 
+import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..device_sim.bundle import Bundle
 from ..device_sim.carry import cold_carry
+from ..device_sim.change import ChangeDetector
 from ..device_sim.comparison import Mismatch, first_mismatch
-from ..device_sim.constants import STATUSES
 from ..device_sim.result import DIGESTED_STAGES, NO_ANGLE, Stages, WindowResult
 from ..device_sim.simulator import Simulator
-from .messages import Origin, Result, WindowStart
+from .messages import Change, Origin, Result, WindowStart
 from .windows import DeviceWindow
 
 #: In the order computed. The device sends values for some, and for the others only a digest.
@@ -29,6 +30,8 @@ STAGES = (
     "angle",
     "interval",
     "flags",
+    "change_state",
+    "change",
 )
 
 
@@ -43,6 +46,8 @@ class WindowCheck:
     unchecked: str | None = None
     #: Its `index` is empty where digests differ, and `expected` and `found` are then the digests.
     mismatch: Mismatch | None = None
+    #: The lasting change that the device marked at this window.
+    change: Change | None = None
 
     @property
     def difference(self) -> str | None:
@@ -66,47 +71,76 @@ class WindowChecker:
         self._bundle = bundle
         # The input's CRC of the last window that was equal, and the carry that it leaves.
         self._left: tuple[int, NDArray[np.int32]] | None = None
+        self._detector = ChangeDetector()
+        #: The simulator's side of the latest window, if it got as far as being computed.
+        self.computed: WindowResult | None = None
 
     def check(self, window: DeviceWindow, record: str) -> WindowCheck:
         start, counts, result = window.start, window.counts, window.result
-        check = WindowCheck(record, window.index, result)
+        change = window.change
+        if change and result and (change.stream, change.window) != (result.stream, result.window):
+            change = None
+        check = WindowCheck(record, window.index, result, change=change)
+        self.computed = None
         if window.flaw or start is None or counts is None or result is None:
             self._left = None
             return replace(check, unchecked=window.flaw)
-        carry, self._left = self._expected_carry(start), None
+        carry = self._expected_carry(start)
+        follows, self._left = self._follows(start), None
         mismatch = first_mismatch({"carry": carry}, {"carry": start.carry}, record, window.index)
         if mismatch is None:
             simulator = Simulator(self._bundle, carry, settings=result.settings)
-            (expected,) = simulator.push(counts)
-            mismatch = _compare(expected, result, record)
+            (self.computed,) = simulator.push(counts)
+            mismatch = _compare(self.computed, result, record) or self._compare_change(
+                start, result, check, follows
+            )
             if mismatch is None:
                 self._left = (result.input_crc, simulator.carry)
         return replace(check, mismatch=mismatch)
+
+    def _follows(self, start: WindowStart) -> bool:
+        carried = start.origin not in (Origin.COLD, Origin.OVERRUN)
+        return carried and self._left is not None and self._left[0] == start.previous_crc
+
+    def _compare_change(
+        self, start: WindowStart, result: Result, check: WindowCheck, follows: bool
+    ) -> Mismatch | None:
+        """The detector outlasts an overrun, and is otherwise joined just as the carry is."""
+        if (state := start.change_state) is None:
+            return None
+        if start.origin == Origin.COLD or len(state) != len(self._detector.words):
+            self._detector = ChangeDetector()
+        elif not follows:
+            self._detector = ChangeDetector(state)
+        ours: Stages = {"change_state": np.array(self._detector.words)}
+        theirs: Stages = {"change_state": np.array(state)}
+        event = self._detector.push(result)
+        fields = astuple(event) if event else ()
+        if check.change:
+            ours["change"], theirs["change"] = (
+                np.array(fields),
+                np.array(astuple(check.change.event)),
+            )
+        if mismatch := first_mismatch(ours, theirs, check.record, check.window):
+            return mismatch
+        # This covers an event whose own frame was lost, and one that was never marked.
+        crc = zlib.crc32(np.array([*self._detector.words, *fields], "<i4").tobytes())
+        if crc == result.change_crc:
+            return None
+        return Mismatch(check.record, check.window, "change", (), crc, result.change_crc)
 
     def _expected_carry(self, start: WindowStart) -> NDArray[np.int32]:
         cold = cold_carry(len(self._bundle.leads))
         if start.origin in (Origin.COLD, Origin.OVERRUN) or start.carry.shape != cold.shape:
             return cold
-        if self._left and self._left[0] == start.previous_crc:
+        if self._left and self._follows(start):
             return self._left[1]
         # The window before is unknown, so the device's word is all that there is.
         return start.carry
 
 
 def _compare(expected: WindowResult, result: Result, record: str) -> Mismatch | None:
-    right = replace(
-        result,
-        status_code=STATUSES.index(expected.status),
-        averaged_beats=expected.averaged_beats,
-        angle_centideg=expected.angle_centideg,
-        heart_rate_decibpm=expected.heart_rate_decibpm,
-        noise_permille=expected.noise_permille,
-        interval_centideg=expected.interval_centideg,
-        flags=expected.flags,
-        vectors=expected.vectors,
-        digests=expected.digests(),
-        beats=tuple(expected.beats.tolist()),
-    )
+    right = Result.of(expected)
     # Positions that differ say more than the digest of them does.
     digested = [name for name in DIGESTED_STAGES if name != "beats" or right.beats == result.beats]
     ours, theirs = _stages(right, digested), _stages(result, digested)

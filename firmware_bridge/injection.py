@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..device_sim.constants import WINDOW_SAMPLES
 from ..ecg.errors import QrstkitError
 from .frames import distance, wrapped
-from .messages import Inject, Query, Result, Source, Status, WindowStart, within_24_bits
+from .messages import Change, Inject, Query, Result, Source, Status, WindowStart, within_24_bits
 from .receiver import Reset
 from .session import Session
 from .windows import LOSS, RESET, DeviceWindow, ended_window
@@ -103,6 +103,7 @@ async def _run_stream(
     sender = _Sender(session, stream, counts, index * WINDOW_SAMPLES)
     total = len(counts) // WINDOW_SAMPLES
     start: WindowStart | None = None
+    change: Change | None = None
     moved_at = heard_at = time.monotonic()
     while index < total:
         await sender.fill()
@@ -117,6 +118,8 @@ async def _run_stream(
             ended, heard_at = sender.taken // WINDOW_SAMPLES, time.monotonic()
         elif isinstance(message, WindowStart) and message.stream == stream:
             start, ended = message, message.window
+        elif isinstance(message, Change):
+            change = message
         elif isinstance(message, Result) and message.stream == stream:
             result, ended = message, message.window + 1
         moved = ended > index or sender.taken > taken
@@ -124,7 +127,7 @@ async def _run_stream(
             if result and result.window == index:
                 own_start = start if start and start.window == index else None
                 own_counts = counts[index * WINDOW_SAMPLES : (index + 1) * WINDOW_SAMPLES]
-                yield ended_window(own_start, own_counts, result)
+                yield ended_window(own_start, own_counts, result, change)
             else:
                 yield DeviceWindow(index, LOSS)
             index += 1

@@ -5,15 +5,17 @@ The protocol grows by new types and by new fields at a payload's end, so a reade
 
 import struct
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from enum import IntEnum
+from dataclasses import dataclass, replace
+from enum import IntEnum, IntFlag
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..device_sim.change import ChangeEvent
 from ..device_sim.constants import FULL_SCALE, NO_SAMPLE, STATUSES
-from ..device_sim.result import NO_ANGLE
+from ..device_sim.packed_counts import pack_counts, unpack_counts
+from ..device_sim.result import NO_ANGLE, WindowResult
 from ..device_sim.settings import DeviceSettings
 from .frames import Frame
 
@@ -39,6 +41,14 @@ class Origin(IntEnum):
     CARRIED = 1
     #: Cold, because samples were dropped in the window before.
     OVERRUN = 2
+
+
+class Feature(IntFlag):
+    """The bits of a hello's `features`."""
+
+    CONFIGURE = 1
+    CHANGE = 2
+    QUIET = 4
 
 
 class MalformedError(ValueError):
@@ -93,6 +103,9 @@ class Status:
     #: Of the frames from the host: how many were taken in, and the number of the last.
     received_frames: int
     last_sequence: int
+    #: None from firmware that cannot be configured.
+    settings: DeviceSettings | None = None
+    quiet: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +118,8 @@ class WindowStart:
     #: The `input_crc` of the window that left this carry.
     previous_crc: int
     carry: NDArray[np.int32]
+    #: The change detector's words before this window; None from firmware without one.
+    change_state: tuple[int, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +151,28 @@ class Result:
     flags: int
     #: As they were when the window ended.
     settings: DeviceSettings
+    #: Of the change detector's words after this window, and of its event.
+    change_crc: int | None = None
+
+    @classmethod
+    def of(cls, window: WindowResult, stream: int = 0, input_crc: int = 0) -> "Result":
+        """As a device would have sent the simulator's window."""
+        return cls(
+            stream=stream,
+            window=window.index,
+            input_crc=input_crc,
+            status_code=STATUSES.index(window.status),
+            averaged_beats=window.averaged_beats,
+            angle_centideg=window.angle_centideg,
+            heart_rate_decibpm=window.heart_rate_decibpm,
+            noise_permille=window.noise_permille,
+            vectors=window.vectors,
+            digests=window.digests(),
+            beats=tuple(window.beats.tolist()),
+            interval_centideg=window.interval_centideg,
+            flags=window.flags,
+            settings=window.settings,
+        )
 
     @property
     def status(self) -> str:
@@ -150,7 +187,18 @@ class Result:
         return self.heart_rate_decibpm / 10 or None
 
 
-DeviceMessage = Hello | Status | WindowStart | Samples | Result
+@dataclass(frozen=True)
+class Change:
+    """Sent before the result that confirms it, and again with each hello until the next."""
+
+    stream: int
+    window: int
+    #: The sample after that window's last.
+    next_sample: int
+    event: ChangeEvent
+
+
+DeviceMessage = Hello | Status | WindowStart | Samples | Result | Change
 
 
 @dataclass(frozen=True)
@@ -201,24 +249,35 @@ class Inject:
         return header + pack_counts(self.counts)
 
 
-Command = Query | Start | Stop | Inject
+@dataclass(frozen=True)
+class Configure:
+    """The settings hold until the device boots again."""
+
+    TYPE: ClassVar[int] = 0x85
+    settings: DeviceSettings
+
+    def payload(self) -> bytes:
+        return struct.pack("<BBH", *self.settings.words())
+
+
+@dataclass(frozen=True)
+class Quiet:
+    """A quiet device goes on computing, and sends only changes and signs of life."""
+
+    TYPE: ClassVar[int] = 0x86
+    quiet: bool
+
+    def payload(self) -> bytes:
+        return bytes([self.quiet])
+
+
+Command = Query | Start | Stop | Inject | Configure | Quiet
 
 
 def within_24_bits(counts: NDArray[np.integer]) -> NDArray[np.int32]:
     """Counts past a rail become the rail, as in the pipeline, and never NO_SAMPLE."""
     clipped = np.clip(counts.astype(np.int64), -FULL_SCALE, FULL_SCALE)
     return np.where(counts == NO_SAMPLE, NO_SAMPLE, clipped).astype(np.int32)
-
-
-def pack_counts(counts: NDArray[np.int32]) -> bytes:
-    """The low three bytes of each count."""
-    return np.ascontiguousarray(counts, "<i4").view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
-
-
-def unpack_counts(data: bytes, leads: int) -> NDArray[np.int32]:
-    words = np.zeros((len(data) // 3, 4), np.uint8)
-    words[:, 1:] = np.frombuffer(data, np.uint8).reshape(-1, 3)
-    return (words.view("<i4") >> 8).reshape(-1, leads)
 
 
 def parse(frame: Frame) -> DeviceMessage | None:
@@ -231,6 +290,11 @@ class _Fields:
     def __init__(self, payload: bytes) -> None:
         self._payload = payload
         self._at = 0
+
+    @property
+    def has_more(self) -> bool:
+        """Earlier firmware ends a payload before the fields that were added since."""
+        return self._at < len(self._payload)
 
     def raw(self, length: int) -> bytes:
         self._at += length
@@ -280,13 +344,18 @@ def _hello(fields: _Fields) -> Hello:
 
 
 def _status(fields: _Fields) -> Status:
-    return Status(*fields.take("HBIIII"))
+    status = Status(*fields.take("HBIIII"))
+    if not fields.has_more:
+        return status
+    *words, quiet = fields.take("BBH?")
+    return replace(status, settings=DeviceSettings.from_words(*words), quiet=quiet)
 
 
 def _window_start(fields: _Fields) -> WindowStart:
     stream, window, first_sample, origin, previous_crc = fields.take("HIIBI")
     carry = np.array(fields.array("H", "i"), np.int32)
-    return WindowStart(stream, window, first_sample, origin, previous_crc, carry)
+    change_state = fields.array("H", "i") if fields.has_more else None
+    return WindowStart(stream, window, first_sample, origin, previous_crc, carry, change_state)
 
 
 def _samples(fields: _Fields) -> Samples:
@@ -316,7 +385,13 @@ def _result(fields: _Fields) -> Result:
         interval_centideg=None if low == high == NO_ANGLE else (low, high),
         flags=flags,
         settings=DeviceSettings.from_words(*fields.take("BBH")),
+        change_crc=fields.take("I")[0] if fields.has_more else None,
     )
+
+
+def _change(fields: _Fields) -> Change:
+    stream, window, next_sample, *event = fields.take("HIIBHhhhh")
+    return Change(stream, window, next_sample, ChangeEvent(*event))
 
 
 _READERS: dict[int, Callable[[_Fields], DeviceMessage]] = {
@@ -325,4 +400,5 @@ _READERS: dict[int, Callable[[_Fields], DeviceMessage]] = {
     0x03: _window_start,
     0x04: _samples,
     0x05: _result,
+    0x06: _change,
 }

@@ -8,14 +8,26 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
+from ..device_sim.settings import DeviceSettings
 from .errors import LinkError
 from .frames import Frame, distance, wrapped
-from .messages import PROTOCOL_VERSION, Command, Hello, Query, Source, Start, Status, Stop
+from .messages import (
+    PROTOCOL_VERSION,
+    Command,
+    Configure,
+    Feature,
+    Hello,
+    Query,
+    Quiet,
+    Source,
+    Start,
+    Status,
+    Stop,
+)
 from .receiver import LinkCounts, Message, Receiver, Reset
-from .sources import DEFAULT_BAUD, open_transport
+from .sources import DEFAULT_BAUD, DEFAULT_TIMEOUT_S, is_polar, open_transport
 from .transport import Transport
 
-DEFAULT_TIMEOUT_S = 10.0
 #: About the longest that a sound device is busy. Asking sooner would do no harm.
 DEFAULT_RETRY_S = 0.25
 _MOST_HELD_MESSAGES = 10_000
@@ -50,6 +62,10 @@ class Session:
         self._stream = secrets.randbits(16)
         self._sent_frames = 0
         self._last_answer: Status | None = None
+        # What the device must be told again whenever it has forgotten.
+        self._settings: DeviceSettings | None = None
+        self._quiet = False
+        self._remind_at = 0.0
 
     @property
     def counts(self) -> LinkCounts:
@@ -93,6 +109,21 @@ class Session:
     async def stop(self) -> None:
         await self._ask(Stop(), lambda m: isinstance(m, Status) and m.source == Source.NONE)
 
+    async def configure(self, settings: DeviceSettings) -> None:
+        """They count from the window under way, and are sent again after a reset."""
+        self._require(Feature.CONFIGURE, "take --sex, --age or --wide-limit")
+        wanted = DeviceSettings.from_words(*settings.words())
+        self._settings = None
+        await self._ask(Configure(wanted), lambda m: isinstance(m, Status) and m.settings == wanted)
+        self._settings = wanted
+
+    async def set_quiet(self, quiet: bool) -> None:
+        """A quiet device sends only changes and signs of life. It is told again after a reset."""
+        self._require(Feature.QUIET, "be quiet")
+        self._quiet = False
+        await self._ask(Quiet(quiet), lambda m: isinstance(m, Status) and m.quiet == quiet)
+        self._quiet = quiet
+
     async def send(self, command: Command) -> tuple[int, int]:
         """Send once. Returns the frame's sequence number, and its length on the wire."""
         sequence = wrapped(self._first_sequence + self._sent_frames)
@@ -121,6 +152,21 @@ class Session:
 
     def error(self, cause: str) -> LinkError:
         return LinkError(f"{self.transport.name}: {cause}")
+
+    def _require(self, feature: Feature, ability: str) -> None:
+        if not self.hello.features & feature:
+            raise self.error(f"this firmware cannot {ability}. Build and flash it again.")
+
+    async def _remind(self, status: Status) -> None:
+        forgotten: list[Command] = []
+        if self._settings and status.settings != self._settings:
+            forgotten.append(Configure(self._settings))
+        if self._quiet and not status.quiet:
+            forgotten.append(Quiet(True))
+        if forgotten and time.monotonic() >= self._remind_at:
+            self._remind_at = time.monotonic() + self.retry_s
+            for command in forgotten:
+                await self.send(command)
 
     async def _ask(
         self,
@@ -155,8 +201,9 @@ class Session:
         elif isinstance(message, Status):
             self.status = message
             self._count_lost_commands(message)
+            await self._remind(message)
         elif isinstance(message, Reset):
-            self._last_answer = None
+            self._last_answer, self._remind_at = None, 0.0
         return message
 
     def _take(self, data: bytes) -> None:
@@ -188,15 +235,26 @@ class Session:
             return self.error(f"{waited}, nor any byte. Check the port, and flash the firmware.")
         text = re.search(rb"[ -~]{12,60}", self._first_bytes)
         heard = f'text ("{text[0].decode()}")' if text else "other bytes"
-        return self.error(f"{waited}, only {heard}. Check --baud, and flash qrstkit's firmware.")
+        return self.error(
+            f"{waited}, only {heard}. Check --baud, and flash qrstkit's firmware; "
+            "for lines of numbers, use `stream` with --rate, --columns and --units."
+        )
 
 
 @asynccontextmanager
 async def connect(
-    source: str, baud: int = DEFAULT_BAUD, timeout_s: float = DEFAULT_TIMEOUT_S
+    source: str,
+    baud: int = DEFAULT_BAUD,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+    reconnect_s: float = 0,
 ) -> AsyncIterator[Session]:
-    """A session with the device at a port or URL, which has said hello."""
-    async with await open_transport(source, baud) as transport:
+    """A session with the device at a port or URL, which has said hello.
+
+    A link that drops is opened again, for up to `reconnect_s` each time.
+    """
+    async with await open_transport(source, baud, timeout_s, reconnect_s) as transport:
+        if is_polar(transport):
+            raise LinkError(f"{source}: a Polar runs no qrstkit firmware. Use `qrstkit stream`.")
         session = Session(transport, timeout_s)
         await session.greet()
         yield session

@@ -17,6 +17,11 @@ class Transport(ABC):
 
     #: For messages: the port or address, as the user gave it.
     name: str
+    #: Only a link that reconnects is ever down, and counts how often.
+    is_up = True
+    disconnects = 0
+    #: How long it tries to get a link back.
+    patience_s = 0.0
 
     @abstractmethod
     async def read(self) -> bytes:

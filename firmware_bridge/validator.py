@@ -95,9 +95,11 @@ class Validator:
         """Inject `records`, each a name and its counts, or else listen; until either limit.
 
         With no limit it injects every record, or listens to DEFAULT_WINDOWS windows. A device that
-        was streaming is left streaming, and one that was not is left stopped.
+        was streaming is left streaming, quietly if it was, and one that was not is left
+        stopped.
         """
         session, was_sampling = self._session, self._session.is_sampling
+        was_quiet = session.status.quiet
         if records is None and windows is None and seconds is None:
             windows = DEFAULT_WINDOWS
         try:
@@ -118,6 +120,8 @@ class Validator:
                         await session.stop()
                     elif records is not None and not self.validation.other_model:
                         await session.start()
+                    if was_sampling and was_quiet:
+                        await session.set_quiet(True)
         return self.validation
 
     async def _check(

@@ -1,7 +1,6 @@
 """A stream's messages, gathered into windows that are either whole or say what they lack."""
 
 import time
-import zlib
 from collections.abc import AsyncIterator, Iterator
 from dataclasses import dataclass
 
@@ -9,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..device_sim.constants import RATE_HZ, WINDOW_SAMPLES
+from ..device_sim.packed_counts import input_crc
 from .frames import distance, wrapped
-from .messages import Origin, Result, Samples, WindowStart, pack_counts
+from .messages import Change, Origin, Result, Samples, WindowStart
 from .receiver import Message, Reset
 from .session import Session
 
@@ -31,14 +31,15 @@ class DeviceWindow:
     #: (samples, leads)
     counts: NDArray[np.int32] | None = None
     result: Result | None = None
-
-
-def input_crc(carry: NDArray[np.int32], counts: NDArray[np.int32]) -> int:
-    return zlib.crc32(pack_counts(counts), zlib.crc32(carry.astype("<i4").tobytes()))
+    #: The latest that the device had sent, which may be of an earlier window.
+    change: Change | None = None
 
 
 def ended_window(
-    start: WindowStart | None, counts: NDArray[np.int32] | None, result: Result
+    start: WindowStart | None,
+    counts: NDArray[np.int32] | None,
+    result: Result,
+    change: Change | None = None,
 ) -> DeviceWindow:
     """Whole only if the device vouches that its result came from this very carry and counts.
 
@@ -49,7 +50,7 @@ def ended_window(
         flaw = LOSS
     elif input_crc(start.carry, counts) != result.input_crc:
         flaw = CHECKSUM
-    return DeviceWindow(result.window, flaw, start, counts, result)
+    return DeviceWindow(result.window, flaw, start, counts, result, change)
 
 
 class WindowAssembler:
@@ -63,12 +64,15 @@ class WindowAssembler:
         self._start: WindowStart | None = None
         self._chunks: list[NDArray[np.int32]] = []
         self._filled = 0
+        self._change: Change | None = None
 
     def feed(self, message: Message) -> list[DeviceWindow]:
         windows: list[DeviceWindow] = []
         if isinstance(message, Reset):
             windows += self._abandon(RESET)
-            self._latest = None
+            self._latest = self._change = None
+        elif isinstance(message, Change):
+            self._change = message
         elif isinstance(message, WindowStart | Samples | Result):
             if (message.stream, message.window) != self._latest:
                 windows += self._move_on(message)
@@ -76,7 +80,7 @@ class WindowAssembler:
                 self._add(message)
             elif self._open and isinstance(message, Result):
                 counts = np.concatenate(self._chunks) if self._filled == WINDOW_SAMPLES else None
-                windows.append(ended_window(self._start, counts, message))
+                windows.append(ended_window(self._start, counts, message, self._change))
                 self._open = False
         return windows
 
@@ -112,6 +116,8 @@ async def listen(session: Session) -> AsyncIterator[DeviceWindow]:
     """The windows of the device's own stream, which is started only if it is not running."""
     if not session.is_sampling:
         await session.start()
+    elif session.status.quiet:
+        await session.set_quiet(False)
     assembler = WindowAssembler()
     # Joining can take a window's time, before the first whole one begins.
     patience_s = 2 * WINDOW_SAMPLES / RATE_HZ + session.timeout_s

@@ -18,11 +18,13 @@
 #define RECEIVE_BYTES 1023
 /* A frame from the host whose number is this close behind the last one is a repeat. */
 #define REPEAT_REACH 1024
+/* Between two signs of life of a quiet device. */
+#define QUIET_SECONDS 5
 
 #define STEP_BYTES                                                                                 \
     (FRAME_WIRE_BYTES(SAMPLES_BYTES(BATCH_SAMPLES)) + FRAME_WIRE_BYTES(RESULT_BYTES) +             \
      FRAME_WIRE_BYTES(WINDOW_START_BYTES) + FRAME_WIRE_BYTES(HELLO_BYTES) +                        \
-     FRAME_WIRE_BYTES(STATUS_BYTES))
+     FRAME_WIRE_BYTES(STATUS_BYTES) + FRAME_WIRE_BYTES(CHANGE_BYTES))
 
 typedef char batches_must_fill_a_window[QRST_WINDOW_SAMPLES % BATCH_SAMPLES == 0 ? 1 : -1];
 
@@ -46,6 +48,10 @@ static frame_writer_t writer;
 static hello_t hello;
 static stream_t stream;
 static counters_t counters;
+static options_t options = {{QRST_SEX_UNKNOWN, QRST_AGE_UNKNOWN, QRST_WIDE_LIMIT_CENTIDEG}, false};
+static qrst_change_t detector;
+/* The stream's latest, unless nothing has moved yet. */
+static change_t change;
 static bool host_heard;
 /* Of the window's carry and its samples so far. */
 static uint32_t input_crc;
@@ -105,17 +111,53 @@ bool app_is_sampling(void) {
     return sampling != SOURCE_NONE;
 }
 
+static uint32_t crc_add_words(uint32_t crc, const int32_t *words, int count) {
+    for (int i = 0; i < 4 * count; i++) {
+        crc = crc_add(crc, (uint8_t)((uint32_t)words[i / 4] >> (i % 4 * 8)));
+    }
+    return crc;
+}
+
 static void begin_window(uint8_t origin) {
-    int32_t carry[QRST_CARRY_WORDS];
+    int32_t carry[QRST_CARRY_WORDS], change_state[QRST_CHANGE_WORDS];
     if (origin != ORIGIN_CARRIED) {
         qrst_init(&pipeline);
+        qrst_configure(&pipeline, &options.settings);
     }
     qrst_get_carry(&pipeline, carry);
-    send_window_start(&writer, &stream, origin, origin == ORIGIN_CARRIED ? ~input_crc : 0, carry);
-    input_crc = CRC_START;
-    for (int i = 0; i < 4 * QRST_CARRY_WORDS; i++) {
-        input_crc = crc_add(input_crc, (uint8_t)((uint32_t)carry[i / 4] >> (i % 4 * 8)));
+    if (!options.quiet) {
+        const uint32_t previous_crc = origin == ORIGIN_CARRIED ? ~input_crc : 0;
+        qrst_change_get_words(&detector, change_state);
+        send_window_start(&writer, &stream, origin, previous_crc, carry, change_state);
     }
+    input_crc = crc_add_words(CRC_START, carry, QRST_CARRY_WORDS);
+}
+
+/* Of the detector's state, and of the event that left it so, if any. */
+static uint32_t change_crc(const qrst_change_event_t *event) {
+    int32_t state[QRST_CHANGE_WORDS];
+    qrst_change_get_words(&detector, state);
+    uint32_t crc = crc_add_words(CRC_START, state, QRST_CHANGE_WORDS);
+    if (event) {
+        const int32_t fields[] = {
+            event->moved,          event->windows_ago,       event->before_centideg,
+            event->after_centideg, event->qrs_turn_centideg, event->t_turn_centideg};
+        crc = crc_add_words(crc, fields, (int)(sizeof fields / sizeof *fields));
+    }
+    return ~crc;
+}
+
+static void end_window(const qrst_result_t *result) {
+    qrst_change_event_t event;
+    const bool changed = qrst_change_push(&detector, result, &event);
+    if (changed) {
+        change = (change_t){stream, event};
+        send_change(&writer, &change);
+    }
+    if (!options.quiet) {
+        send_result(&writer, &stream, ~input_crc, result, change_crc(changed ? &event : NULL));
+    }
+    stream.window++;
 }
 
 /* The pipeline takes the very bytes that are on the wire, whichever way they went. */
@@ -131,8 +173,7 @@ static void process(const uint8_t *samples, int count) {
         }
         stream.next_sample++;
         if (qrst_push(&pipeline, counts, &result)) {
-            send_result(&writer, &stream, ~input_crc, &result);
-            stream.window++;
+            end_window(&result);
             begin_window(ORIGIN_CARRIED);
         }
     }
@@ -143,7 +184,9 @@ static void take_batch(void) {
     for (size_t i = 0; i < sizeof batch; i++) {
         batch[i] = ring_take(&sampled);
     }
-    send_samples(&writer, &stream, batch, BATCH_SAMPLES);
+    if (!options.quiet) {
+        send_samples(&writer, &stream, batch, BATCH_SAMPLES);
+    }
     process(batch, BATCH_SAMPLES);
 }
 
@@ -163,7 +206,7 @@ static void recover_from_overrun(void) {
     counters.overrun_samples += count;
     stream.next_sample += count;
     stream.window++;
-    send_status(&writer, &stream, &counters);
+    send_status(&writer, &stream, &counters, &options);
     begin_window(ORIGIN_OVERRUN);
 }
 
@@ -179,6 +222,9 @@ static void stop(void) {
 static void start(const stream_t *wanted) {
     stop();
     stream = *wanted;
+    options.quiet = false;
+    qrst_change_init(&detector);
+    change.event.moved = 0;
     if (stream.source == SOURCE_FRONT_END && hello.has_front_end) {
         sampling = SOURCE_FRONT_END;
         board_front_end_start();
@@ -216,6 +262,14 @@ static void obey(const frame_t *frame) {
             process(inject.samples, inject.count);
         }
         break;
+    case MESSAGE_CONFIGURE:
+        if (parse_configure(frame, &options.settings)) {
+            qrst_configure(&pipeline, &options.settings);
+        }
+        break;
+    case MESSAGE_QUIET:
+        parse_quiet(frame, &options.quiet);
+        break;
     default:
         break;
     }
@@ -234,7 +288,7 @@ static void receive(void) {
             counters.last_sequence = frame.sequence;
             counters.received_frames++;
             obey(&frame);
-            send_status(&writer, &stream, &counters);
+            send_status(&writer, &stream, &counters, &options);
         }
         return;
     }
@@ -249,9 +303,18 @@ static bool has_room(void) {
 }
 
 static void announce(void) {
+    static uint8_t seconds;
     hello_due = false;
+    if (options.quiet && ++seconds < QUIET_SECONDS) {
+        return;
+    }
+    seconds = 0;
     send_hello(&writer, &hello);
-    send_status(&writer, &stream, &counters);
+    send_status(&writer, &stream, &counters, &options);
+    /* Nothing acknowledges an event, and the host may have been out of range. */
+    if (change.event.moved) {
+        send_change(&writer, &change);
+    }
 }
 
 /* Each kind of work gets its turn, so that none can starve another. */
@@ -297,7 +360,7 @@ void app_run(uint32_t counter_start) {
     hello.just_booted = false;
     const uint8_t source = hello.has_front_end ? SOURCE_FRONT_END : SOURCE_TEST_SIGNAL;
     start(&(stream_t){0, source, counter_start, counter_start});
-    send_status(&writer, &stream, &counters);
+    send_status(&writer, &stream, &counters, &options);
 
     board_watchdog_start();
     board_timer_start();

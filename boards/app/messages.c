@@ -2,7 +2,7 @@
 
 /* 2^23 counts, in microvolts. */
 #define FULL_SCALE_UV 400000
-#define FEATURES 0
+#define FEATURES (FEATURE_CONFIGURE | FEATURE_CHANGE | FEATURE_QUIET)
 
 static uint32_t hex_digit(char digit) {
     return (uint32_t)(digit <= '9' ? digit - '0' : digit - 'a' + 10);
@@ -23,6 +23,19 @@ static void put_int16s(frame_writer_t *writer, const int16_t *values, int count)
     for (int i = 0; i < count; i++) {
         frame_put(writer, (uint32_t)values[i], 2);
     }
+}
+
+static void put_words(frame_writer_t *writer, const int32_t *words, int count) {
+    frame_put(writer, (uint32_t)count, 2);
+    for (int i = 0; i < count; i++) {
+        frame_put(writer, (uint32_t)words[i], 4);
+    }
+}
+
+static void put_settings(frame_writer_t *writer, const qrst_settings_t *settings) {
+    frame_put(writer, settings->sex, 1);
+    frame_put(writer, settings->age_years, 1);
+    frame_put(writer, settings->wide_limit_centideg, 2);
 }
 
 static void begin_in_window(frame_writer_t *writer, uint8_t type, const stream_t *stream) {
@@ -53,7 +66,8 @@ void send_hello(frame_writer_t *writer, const hello_t *hello) {
     frame_end(writer);
 }
 
-void send_status(frame_writer_t *writer, const stream_t *stream, const counters_t *counters) {
+void send_status(frame_writer_t *writer, const stream_t *stream, const counters_t *counters,
+                 const options_t *options) {
     frame_begin(writer, MESSAGE_STATUS);
     frame_put(writer, stream->id, 2);
     frame_put(writer, stream->source, 1);
@@ -61,19 +75,20 @@ void send_status(frame_writer_t *writer, const stream_t *stream, const counters_
     frame_put(writer, counters->overrun_samples, 4);
     frame_put(writer, counters->received_frames, 4);
     frame_put(writer, counters->last_sequence, 4);
+    put_settings(writer, &options->settings);
+    frame_put(writer, options->quiet, 1);
     frame_end(writer);
 }
 
 void send_window_start(frame_writer_t *writer, const stream_t *stream, uint8_t origin,
-                       uint32_t previous_crc, const int32_t carry[QRST_CARRY_WORDS]) {
+                       uint32_t previous_crc, const int32_t carry[QRST_CARRY_WORDS],
+                       const int32_t change_state[QRST_CHANGE_WORDS]) {
     begin_in_window(writer, MESSAGE_WINDOW_START, stream);
     frame_put(writer, stream->next_sample, 4);
     frame_put(writer, origin, 1);
     frame_put(writer, previous_crc, 4);
-    frame_put(writer, QRST_CARRY_WORDS, 2);
-    for (int i = 0; i < QRST_CARRY_WORDS; i++) {
-        frame_put(writer, (uint32_t)carry[i], 4);
-    }
+    put_words(writer, carry, QRST_CARRY_WORDS);
+    put_words(writer, change_state, QRST_CHANGE_WORDS);
     frame_end(writer);
 }
 
@@ -90,7 +105,7 @@ void send_samples(frame_writer_t *writer, const stream_t *stream, const uint8_t 
 }
 
 void send_result(frame_writer_t *writer, const stream_t *stream, uint32_t input_crc,
-                 const qrst_result_t *result) {
+                 const qrst_result_t *result, uint32_t change_crc) {
     begin_in_window(writer, MESSAGE_RESULT, stream);
     frame_put(writer, input_crc, 4);
     frame_put(writer, result->status, 1);
@@ -109,9 +124,21 @@ void send_result(frame_writer_t *writer, const stream_t *stream, uint32_t input_
     put_int16s(writer, &result->low_centideg, 1);
     put_int16s(writer, &result->high_centideg, 1);
     frame_put(writer, result->flags, 1);
-    frame_put(writer, result->settings.sex, 1);
-    frame_put(writer, result->settings.age_years, 1);
-    frame_put(writer, result->settings.wide_limit_centideg, 2);
+    put_settings(writer, &result->settings);
+    frame_put(writer, change_crc, 4);
+    frame_end(writer);
+}
+
+void send_change(frame_writer_t *writer, const change_t *change) {
+    const qrst_change_event_t *event = &change->event;
+    begin_in_window(writer, MESSAGE_CHANGE, &change->marked);
+    frame_put(writer, change->marked.next_sample, 4);
+    frame_put(writer, event->moved, 1);
+    frame_put(writer, event->windows_ago, 2);
+    put_int16s(writer, &event->before_centideg, 1);
+    put_int16s(writer, &event->after_centideg, 1);
+    put_int16s(writer, &event->qrs_turn_centideg, 1);
+    put_int16s(writer, &event->t_turn_centideg, 1);
     frame_end(writer);
 }
 
@@ -135,4 +162,22 @@ bool parse_inject(const frame_t *frame, inject_t *inject) {
     inject->count = frame->payload[7];
     inject->samples = frame->payload + 8;
     return frame->length >= 8 + inject->count * SAMPLE_BYTES;
+}
+
+bool parse_configure(const frame_t *frame, qrst_settings_t *settings) {
+    if (frame->length < 4) {
+        return false;
+    }
+    settings->sex = frame->payload[0];
+    settings->age_years = frame->payload[1];
+    settings->wide_limit_centideg = (uint16_t)frame_get(frame->payload + 2, 2);
+    return true;
+}
+
+bool parse_quiet(const frame_t *frame, bool *quiet) {
+    if (frame->length < 1) {
+        return false;
+    }
+    *quiet = frame->payload[0] != 0;
+    return true;
 }

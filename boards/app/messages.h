@@ -13,14 +13,18 @@ enum {
     MESSAGE_WINDOW_START = 0x03,
     MESSAGE_SAMPLES = 0x04,
     MESSAGE_RESULT = 0x05,
+    MESSAGE_CHANGE = 0x06,
     /* Every type from the host has this bit. */
     MESSAGE_FROM_HOST = 0x80,
     MESSAGE_QUERY = 0x81,
     MESSAGE_START = 0x82,
     MESSAGE_STOP = 0x83,
-    MESSAGE_INJECT = 0x84
+    MESSAGE_INJECT = 0x84,
+    MESSAGE_CONFIGURE = 0x85,
+    MESSAGE_QUIET = 0x86
 };
 
+enum { FEATURE_CONFIGURE = 1, FEATURE_CHANGE = 2, FEATURE_QUIET = 4 };
 enum { SOURCE_NONE, SOURCE_FRONT_END, SOURCE_TEST_SIGNAL, SOURCE_INJECTED };
 enum { ORIGIN_COLD, ORIGIN_CARRIED, ORIGIN_OVERRUN };
 
@@ -32,10 +36,11 @@ enum { ORIGIN_COLD, ORIGIN_CARRIED, ORIGIN_OVERRUN };
 
 /* The longest that each payload gets. */
 #define HELLO_BYTES (54 + 1 + BOARD_NAME_BYTES + 1 + LEAD_NAMES_BYTES)
-#define STATUS_BYTES 19
-#define WINDOW_START_BYTES (17 + 4 * QRST_CARRY_WORDS)
+#define STATUS_BYTES 24
+#define WINDOW_START_BYTES (19 + 4 * QRST_CARRY_WORDS + 4 * QRST_CHANGE_WORDS)
 #define SAMPLES_BYTES(samples) (12 + SAMPLE_BYTES * (samples))
-#define RESULT_BYTES (41 + 4 * QRST_DIGESTS + 2 * QRST_MAX_BEATS)
+#define RESULT_BYTES (45 + 4 * QRST_DIGESTS + 2 * QRST_MAX_BEATS)
+#define CHANGE_BYTES 21
 
 typedef struct {
     const char *board;
@@ -55,6 +60,18 @@ typedef struct {
     uint32_t overrun_samples, received_frames, last_sequence;
 } counters_t;
 
+/* What the host has set. */
+typedef struct {
+    qrst_settings_t settings;
+    bool quiet;
+} options_t;
+
+/* An event, and the window and the sample after it at which it was marked. */
+typedef struct {
+    stream_t marked;
+    qrst_change_event_t event;
+} change_t;
+
 typedef struct {
     uint16_t stream;
     uint32_t first_sample;
@@ -63,16 +80,21 @@ typedef struct {
 } inject_t;
 
 void send_hello(frame_writer_t *writer, const hello_t *hello);
-void send_status(frame_writer_t *writer, const stream_t *stream, const counters_t *counters);
+void send_status(frame_writer_t *writer, const stream_t *stream, const counters_t *counters,
+                 const options_t *options);
 void send_window_start(frame_writer_t *writer, const stream_t *stream, uint8_t origin,
-                       uint32_t previous_crc, const int32_t carry[QRST_CARRY_WORDS]);
+                       uint32_t previous_crc, const int32_t carry[QRST_CARRY_WORDS],
+                       const int32_t change_state[QRST_CHANGE_WORDS]);
 void send_samples(frame_writer_t *writer, const stream_t *stream, const uint8_t *samples,
                   int count);
 void send_result(frame_writer_t *writer, const stream_t *stream, uint32_t input_crc,
-                 const qrst_result_t *result);
+                 const qrst_result_t *result, uint32_t change_crc);
+void send_change(frame_writer_t *writer, const change_t *change);
 
 /* Each returns false for a payload that is too short, and ignores what follows its fields. */
 bool parse_start(const frame_t *frame, stream_t *stream);
 bool parse_inject(const frame_t *frame, inject_t *inject);
+bool parse_configure(const frame_t *frame, qrst_settings_t *settings);
+bool parse_quiet(const frame_t *frame, bool *quiet);
 
 #endif

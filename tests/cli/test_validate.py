@@ -148,7 +148,9 @@ def test_bad_input_gets_one_line_and_status_2(validate, tmp_path, args, cause):
 
 def test_a_link_that_ends_early_has_status_2(validate, board, tmp_path):
     (tmp_path / "counts").write_bytes(bytes(12 * 3000))
-    status, _, err = validate(board("--full-speed", "--counts", tmp_path / "counts"))
+    status, _, err = validate(
+        board("--full-speed", "--counts", tmp_path / "counts"), "--timeout", 3
+    )
     assert (status, "the link was closed" in err) == (2, True)
 
 

@@ -221,7 +221,7 @@ def test_wrong_firmware_is_caught_at_its_stage(validate, build, name, old, new, 
 
 
 def test_a_window_is_computed_with_the_settings_that_the_device_reports(validate, build):
-    cold = "qrst_init(&pipeline);"
+    cold = "qrst_get_carry(&pipeline, carry);"
     configured = f"{cold} qrst_configure(&pipeline, &(qrst_settings_t){{2, 61, 1}});"
     found = validate(program=build("app.c", cold, configured), windows=1)
     result = found.checks[0].result

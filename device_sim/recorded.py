@@ -1,0 +1,132 @@
+"""A recorder's output through the simulator, in the windows and from the state that were logged."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..ecg.pieces import recut
+from ..ecg.recording_stream import RecordingStream
+from .adc import to_counts
+from .bundle import Bundle
+from .carry import cold_carry
+from .constants import NO_SAMPLE, RATE_HZ, WINDOW_SAMPLES
+from .host_pipeline import HostPipeline
+from .packed_counts import input_crc
+from .result import WindowResult
+from .settings import DeviceSettings
+from .simulator import Simulator
+from .stream_log import ON_HOST, LoggedWindow, StreamLog
+
+
+@dataclass(frozen=True, eq=False)
+class RecordedWindow(WindowResult):
+    """A device's windows begin wherever they did, and not at whole tens of seconds."""
+
+    first_sample: int
+
+    @property
+    def start_s(self) -> float:
+        return self.first_sample / RATE_HZ
+
+    @property
+    def beats_s(self) -> tuple[float, ...]:
+        return tuple(max(self.first_sample + beat, 0) / RATE_HZ for beat in self.beats.tolist())
+
+
+def log_of(recording: RecordingStream) -> StreamLog | None:
+    """The recorder's log, unless there is none or the samples have been resampled since."""
+    log = StreamLog.beside(recording.source) if recording.source else None
+    return log if log and log.info.rate_hz == recording.rate_hz else None
+
+
+def replay_recorded(
+    recording: RecordingStream, log: StreamLog, bundle: Bundle, settings: DeviceSettings
+) -> Iterator[WindowResult]:
+    """With the model that made the log, every window that arrived whole has the device's bits.
+
+    Any other is refused as a lead that is off. What `settings` leaves open is as it was logged.
+    """
+    # This names a missing lead now, and not at the first window.
+    selected = recording.select(bundle.leads)
+    if log.info.computed_on == ON_HOST:
+        return _on_host(recording, log, bundle, settings)
+    return _on_device(selected, log, bundle, settings)
+
+
+def _on_host(
+    recording: RecordingStream, log: StreamLog, bundle: Bundle, settings: DeviceSettings
+) -> Iterator[WindowResult]:
+    logged = next((window.settings for window in log.windows()), None)
+    pipeline = HostPipeline(bundle, recording.leads, recording.rate_hz, _over(logged, settings))
+    for piece_mv in recording.pieces():
+        yield from pipeline.push(to_counts(piece_mv))
+    yield from pipeline.finish()
+
+
+def _on_device(
+    recording: RecordingStream, log: StreamLog, bundle: Bundle, settings: DeviceSettings
+) -> Iterator[WindowResult]:
+    same_model, cold = bundle.hash == log.info.model_hash, cold_carry(len(bundle.leads))
+    carry, end, logged_settings = cold, 0, None
+    for window, counts in _with_counts(recording, log):
+        if window.first_sample != end:
+            carry = cold
+        if same_model:
+            if window.carry is not None and window.carry.shape == cold.shape:
+                carry = window.carry
+            if not _is_known(window, carry, counts):
+                counts = np.full_like(counts, NO_SAMPLE)
+        logged_settings = window.settings or logged_settings
+        index = window.first_sample // WINDOW_SAMPLES
+        simulator = Simulator(bundle, carry, index, _over(logged_settings, settings))
+        (result,) = simulator.push(counts)
+        yield RecordedWindow(**vars(result), first_sample=window.first_sample)
+        carry = cold if (counts == NO_SAMPLE).all() else simulator.carry
+        end = window.first_sample + WINDOW_SAMPLES
+
+
+def _is_known(window: LoggedWindow, carry: NDArray[np.int32], counts: NDArray[np.int32]) -> bool:
+    """Whether the device computed from this carry and these counts."""
+    if window.input_crc is not None:
+        return window.input_crc == input_crc(carry, counts)
+    return window.carry is not None and not (counts == NO_SAMPLE).any()
+
+
+def _with_counts(
+    recording: RecordingStream, log: StreamLog
+) -> Iterator[tuple[LoggedWindow, NDArray[np.int32]]]:
+    def sizes() -> Iterator[int]:
+        # Two pieces a window: what lies before it, with its first sample so as never to be empty.
+        end = 0
+        for window in _spans(log, recording.samples):
+            yield from (window.first_sample - end + 1, WINDOW_SAMPLES - 1)
+            end = window.first_sample + WINDOW_SAMPLES
+        yield recording.samples + 1
+
+    pieces = recut(recording.pieces(), sizes())
+    for window, before, rest in zip(_spans(log, recording.samples), pieces, pieces, strict=False):
+        yield window, to_counts(np.concatenate([before[-1:], rest]))
+
+
+def _spans(log: StreamLog, samples: int) -> Iterator[LoggedWindow]:
+    """The windows that ran their 10 s, and one for each further 10 s between and after them."""
+    last = LoggedWindow(samples, None, None, None)
+    current, end = None, 0
+    for following in chain(log.windows(), [last]):
+        limit = min(following.first_sample, samples)
+        if current and end <= current.first_sample <= limit - WINDOW_SAMPLES:
+            yield current
+            end = current.first_sample + WINDOW_SAMPLES
+        while end + WINDOW_SAMPLES <= limit:
+            yield replace(last, first_sample=end)
+            end += WINDOW_SAMPLES
+        current = following
+
+
+def _over(logged: DeviceSettings | None, given: DeviceSettings) -> DeviceSettings:
+    default = vars(DeviceSettings())
+    changed = {name: value for name, value in vars(given).items() if value != default[name]}
+    return replace(logged or given, **changed)

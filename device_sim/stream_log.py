@@ -1,0 +1,134 @@
+"""The log beside a recorder's WFDB record: JSON, an entry a line. docs/streaming.md describes it.
+
+It is only ever appended to, so all but a last, torn line outlasts a crash.
+"""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..ecg.errors import FileError
+from .archive import check_version
+from .settings import DeviceSettings
+
+STREAM_LOG_VERSION = 1
+LOG_SUFFIX = ".jsonl"
+#: Where the results were computed.
+ON_DEVICE, ON_HOST = "device", "host"
+
+_FORMAT = "qrstkit stream log"
+_OPENING = json.dumps({"format": _FORMAT})[:-1].encode()
+_LONGEST_LINE_BYTES = 2**16
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    """What a stream is. It is the first line of the log."""
+
+    #: The source as the user gave it, and what the device calls itself: any text.
+    source: str
+    device: str
+    leads: tuple[str, ...]
+    rate_hz: float
+    computed_on: str
+    model_hash: str
+    #: As --model was given, or a shipped model's name; None if the host lacks the device's model.
+    model: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class LoggedWindow:
+    """What it takes to compute a window again. Each part is None if it was lost on the link."""
+
+    first_sample: int
+    carry: NDArray[np.int32] | None
+    input_crc: int | None
+    settings: DeviceSettings | None
+
+
+def log_line(entry: Mapping[str, Any]) -> bytes:
+    return json.dumps(entry, allow_nan=False).encode() + b"\n"
+
+
+def first_line(info: StreamInfo, started: str) -> bytes:
+    return log_line(
+        {"format": _FORMAT, "version": STREAM_LOG_VERSION, "started": started, **asdict(info)}
+    )
+
+
+@dataclass(frozen=True)
+class StreamLog:
+    """It holds no file open, and may be read any number of times."""
+
+    path: Path
+    info: StreamInfo
+
+    @classmethod
+    def beside(cls, record: str | os.PathLike[str]) -> "StreamLog | None":
+        """The log of the record with this header, or None if no recorder wrote it."""
+        header = Path(record)
+        if header.suffix != ".hea" or not (path := header.with_suffix(LOG_SUFFIX)).is_file():
+            return None
+        line = next(_lines(path), b"")
+        if not line.startswith(_OPENING):
+            return None
+        try:
+            first = json.loads(line)
+            check_version(first["version"], STREAM_LOG_VERSION, path, "stream log")
+            given = {field.name: first[field.name] for field in fields(StreamInfo)}
+            return cls(path, StreamInfo(**given | {"leads": tuple(given["leads"])}))
+        except (ValueError, KeyError, TypeError, RecursionError):
+            raise _damaged(path, 1) from None
+
+    def entries(self) -> Iterator[dict[str, Any]]:
+        """Every line after the first. A reader skips the types and keys that it does not know."""
+        return (entry for _, entry in self._numbered())
+
+    def windows(self) -> Iterator[LoggedWindow]:
+        for number, entry in self._numbered():
+            if entry.get("type") != "window":
+                continue
+            try:
+                carry, words = entry["carry"], entry["settings"]
+                yield LoggedWindow(
+                    first_sample=int(entry["first_sample"]),
+                    carry=None if carry is None else np.array(carry, np.int32),
+                    input_crc=entry["input_crc"],
+                    settings=None if words is None else DeviceSettings.from_words(*words),
+                )
+            except (ValueError, KeyError, TypeError, OverflowError):
+                raise _damaged(self.path, number) from None
+
+    def _numbered(self) -> Iterator[tuple[int, dict[str, Any]]]:
+        for number, line in enumerate(_lines(self.path), start=1):
+            if not line.endswith(b"\n") and len(line) < _LONGEST_LINE_BYTES:
+                return
+            try:
+                entry = json.loads(line)
+            except (ValueError, RecursionError):
+                entry = None
+            if not isinstance(entry, dict):
+                raise _damaged(self.path, number)
+            if number > 1:
+                yield number, entry
+
+
+def _lines(path: Path) -> Iterator[bytes]:
+    try:
+        with path.open("rb") as file:
+            while line := file.readline(_LONGEST_LINE_BYTES):
+                yield line
+    except OSError as error:
+        raise FileError(path, f"cannot be read ({error.strerror or error}).") from error
+
+
+def _damaged(path: Path, number: int) -> FileError:
+    return FileError(
+        path, f"line {number} is damaged. Delete it, or move the file away to replay without it."
+    )

@@ -1,0 +1,81 @@
+"""Lines of numbers, as a sketch prints them, to samples."""
+
+import math
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..ecg.errors import QrstkitError
+from ..ecg.leads import parse_leads
+from ..ecg.read_options import SKIPPED, ReadOptions
+from ..ecg.titles import parse_title
+from ..ecg.units import millivolts_per
+
+_LONGEST_LINE_BYTES = 1024
+_LINE_END = re.compile(rb"[\r\n]")
+# The Arduino plotter's form, `name:value`.
+_LABEL = re.compile(rb"[A-Za-z][\w-]*[:=]")
+_FIELD = re.compile(rb"[^\s,;]+")
+_NUMERIC_START = re.compile(rb"[-+.]?\d")
+
+
+class NumberLines:
+    """Bytes in, however they are cut up; a row in millivolts for each line out."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        unit_mv = millivolts_per(options.units or "")
+        if options.rate_hz is None or unit_mv is None or not options.names or options.renames:
+            raise QrstkitError(
+                "lines of numbers need --rate, --units and --columns in their order, such as "
+                "--rate 500 --units uV --columns time,I,II,V2."
+            )
+        self._width, self._unit_mv = len(options.names), unit_mv
+        self._used = [
+            column
+            for column, name in enumerate(options.names)
+            if name not in SKIPPED and parse_title(name).kind not in ("time", "counter")
+        ]
+        if not self._used:
+            raise QrstkitError("--columns names no lead. Give one, as in --columns time,II.")
+        self.rate_hz = options.rate_hz
+        self.leads = parse_leads(",".join(options.names[column] for column in self._used))
+        self.sound_lines = self.damaged_lines = 0
+        #: The latest line that was no sample, for a message.
+        self.last_other = ""
+        self._pending = b""
+        self._skipping = False
+
+    def skip_line(self) -> None:
+        """The line under way lacks its start, and would be read as another number."""
+        self._pending, self._skipping = b"", True
+
+    def feed(self, data: bytes) -> NDArray[np.float64]:
+        """(samples, leads). A spoilt line is a row of NaN, so that it keeps its time."""
+        *lines, rest = _LINE_END.split(self._pending + data)
+        self._pending = rest[: _LONGEST_LINE_BYTES + 1]
+        if lines and self._skipping:
+            lines, self._skipping = lines[1:], False
+        rows = [row for line in lines if (row := self._row(line))]
+        values = np.array(rows, np.float64).reshape(-1, len(self._used))
+        with np.errstate(over="ignore"):
+            return np.where(np.isfinite(values), values * self._unit_mv, np.nan)
+
+    def _row(self, line: bytes) -> list[float] | None:
+        fields = _FIELD.findall(_LABEL.sub(b" ", line[:_LONGEST_LINE_BYTES]))
+        if not fields:
+            return None
+        if len(fields) == self._width and len(line) <= _LONGEST_LINE_BYTES:
+            try:
+                row = [float(fields[column]) for column in self._used]
+            except ValueError:
+                pass
+            else:
+                self.sound_lines += 1
+                return row
+        self.last_other = line[:60].decode("ascii", errors="replace")
+        # A banner or a remark takes no sample's place.
+        if not self.sound_lines or not _NUMERIC_START.match(fields[0]):
+            return None
+        self.damaged_lines += 1
+        return [math.nan] * len(self._used)

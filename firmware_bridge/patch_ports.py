@@ -1,0 +1,133 @@
+"""Where the clients of a virtual patch come from: a socket, or a pseudo-terminal."""
+
+import asyncio
+import os
+import socket
+import sys
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from urllib.parse import urlsplit
+
+from ..ecg.errors import QrstkitError, UnavailableError
+from .errors import LinkError
+from .transport import StreamTransport, Transport
+
+
+class PatchPort(ABC):
+    #: What a client gives as its SOURCE.
+    source: str
+
+    @abstractmethod
+    async def accept(self) -> Transport:
+        """The next client. Closing it hangs up, after all that was written."""
+
+    async def accept_again(self) -> Transport:
+        """The client that comes back after it was hung up on."""
+        return await self.accept()
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class SocketPort(PatchPort):
+    """Port 0 is any that is free. Further clients wait for their turn."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            parts = urlsplit("//" + address.removeprefix("socket://"))
+            if parts.port is None:
+                raise ValueError("no port")
+            host = parts.hostname or "127.0.0.1"
+            family = socket.AF_INET6 if ":" in host else socket.AF_INET
+            self._server = socket.create_server((host, parts.port), family=family)
+        except ValueError:
+            raise QrstkitError(f"--listen {address} is no address. Write HOST:PORT.") from None
+        except OSError as error:
+            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else "no such host"
+            raise QrstkitError(
+                f"cannot listen on {address} ({cause}). Try --listen 127.0.0.1:0, for any port."
+            ) from error
+        self._server.setblocking(False)
+        self.host, port = self._server.getsockname()[:2]
+        self.source = f"socket://{f'[{host}]' if ':' in host else host}:{port}"
+
+    async def accept(self) -> Transport:
+        link, _ = await asyncio.get_running_loop().sock_accept(self._server)
+        return _SocketClient(*await asyncio.open_connection(sock=link), self.source)
+
+    def close(self) -> None:
+        self._server.close()
+
+
+class _SocketClient(StreamTransport):
+    async def close(self) -> None:
+        # Closing over unread bytes resets the link, and the client would lose its last frames.
+        with suppress(OSError, LinkError):
+            self._writer.write_eof()
+            async with asyncio.timeout(10):
+                while True:
+                    await self.read()
+        await super().close()
+
+
+class TerminalPort(PatchPort):
+    """A client is whoever has the terminal open. A disconnect is silence, as on a serial line."""
+
+    def __init__(self) -> None:
+        if sys.platform == "win32":
+            raise UnavailableError("--pty is unavailable on Windows. Use --listen HOST:PORT.")
+        import tty
+
+        self._master, slave = os.openpty()
+        tty.setraw(slave)
+        self.source = os.ttyname(slave)
+        os.close(slave)
+        os.set_blocking(self._master, False)
+
+    async def accept(self) -> Transport:
+        # A port that has just been opened discards what it holds, so the client speaks first.
+        client = _TerminalClient(self._master, self.source)
+        while True:
+            with suppress(LinkError):
+                await client.read()
+                return client
+            await asyncio.sleep(0.05)
+
+    async def accept_again(self) -> Transport:
+        return _TerminalClient(self._master, self.source)
+
+    def close(self) -> None:
+        os.close(self._master)
+
+
+class _TerminalClient(Transport):
+    """It polls, since the event loop cannot wait on a terminal on every system."""
+
+    _POLL_S = 0.005
+
+    def __init__(self, master: int, name: str) -> None:
+        self._master, self.name = master, name
+
+    async def read(self) -> bytes:
+        while True:
+            try:
+                if data := os.read(self._master, 2**12):
+                    return data
+            except BlockingIOError:
+                await asyncio.sleep(self._POLL_S)
+                continue
+            except OSError:
+                pass
+            raise self._ended("nobody has it open")
+
+    async def write(self, data: bytes) -> None:
+        with suppress(OSError):
+            while data:
+                try:
+                    data = data[os.write(self._master, data) :]
+                except BlockingIOError:
+                    await asyncio.sleep(self._POLL_S)
+
+    async def close(self) -> None:
+        """The terminal stays, for the next client. This one gets a moment to read what is left."""
+        await asyncio.sleep(0.2)

@@ -1,0 +1,92 @@
+"""A device's samples and results as they come: what every kind of device has in common."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator, Iterator
+
+from ..device_sim.bundle import Bundle
+from ..device_sim.stream_log import StreamInfo
+from .errors import LinkError
+from .receiver import LinkCounts
+from .transport import Transport
+from .updates import Notice, Update
+
+#: How long a read waits before the clock is looked at.
+POLL_S = 0.25
+
+
+class Stream(ABC):
+    """`open_stream` makes one. Take its `updates` once."""
+
+    info: StreamInfo
+    link: LinkCounts
+    #: None if the host does not have the device's model.
+    bundle: Bundle | None
+
+    def __init__(self, transport: Transport, timeout_s: float) -> None:
+        self.transport = transport
+        self._timeout_s = timeout_s
+        self._notices: list[Notice] = []
+        #: The stream ends at this position, which `_reached_end` says has come.
+        self._limit: float = math.inf
+        self._reached_end = self._has_heard = self._is_away = False
+        self._ends_at = self._heard_at = 0.0
+
+    async def updates(self, seconds: float | None = None) -> AsyncIterator[Update]:
+        """In order, for `seconds` of the device's time or else until the link fails for good."""
+        if seconds is not None:
+            self._limit = round(seconds * self.info.rate_hz)
+        self._ends_at = time.monotonic() + (math.inf if seconds is None else seconds)
+        self._heard_at = time.monotonic()
+        while not self._reached_end:
+            while self._notices:
+                yield self._notices.pop(0)
+            try:
+                updates = await self._next()
+                self._watch_link(heard=updates is not None)
+            except LinkError:
+                if self._has_all_samples():
+                    break
+                for update in self._finish():
+                    yield update
+                raise
+            for update in updates or ():
+                yield update
+        for update in (*self._finish(), *self._notices):
+            yield update
+
+    def _watch_link(self, heard: bool) -> None:
+        """A radio can be silent for half a minute before it is known to be disconnected."""
+        now, link = time.monotonic(), self.transport
+        if heard:
+            if self._is_away and link.is_up:
+                self._is_away = False
+                self._notices.append(Notice("the device is back."))
+            self._heard_at, self._has_heard = now, True
+            return
+        late_s = now - self._heard_at - self._timeout_s
+        if late_s > (link.patience_s if self._has_heard else 0) or (
+            late_s > 0 and now > self._ends_at
+        ):
+            raise self._error(self._silence(now - self._heard_at))
+        if not self._is_away and (late_s > 0 or not link.is_up):
+            self._is_away = True
+            cause = "the device is silent" if link.is_up else "the link has dropped"
+            self._notices.append(Notice(f"{cause}. Waiting for up to {link.patience_s:g} s."))
+
+    @abstractmethod
+    async def _next(self) -> list[Update] | None:
+        """What the next arrival gives, or None if nothing sound came within POLL_S."""
+
+    @abstractmethod
+    def _has_all_samples(self) -> bool: ...
+
+    def _finish(self) -> Iterator[Update]:
+        return iter(())
+
+    def _silence(self, waited_s: float) -> str:
+        return f"nothing sound for {waited_s:.0f} s. Check the device and its link."
+
+    def _error(self, cause: str) -> LinkError:
+        return LinkError(f"{self.transport.name}: {cause}")

@@ -1,0 +1,42 @@
+"""A device's sample numbers, which wrap and begin again, as positions that only go forward."""
+
+import time
+from collections.abc import Callable
+
+from .frames import distance, wrapped
+
+#: How far a device may run ahead of the host's clock, as one at full speed does across an outage.
+_LEEWAY_S = 3600
+
+
+class Timeline:
+    """Within a stretch the device's numbers give the time. Between two, the host's clock does."""
+
+    def __init__(self, rate_hz: float, clock: Callable[[], float] = time.monotonic) -> None:
+        #: The position after the last sample that was placed.
+        self.end = 0
+        self._rate_hz = rate_hz
+        self._clock = clock
+        # The device's number for `end`, and when it was heard.
+        self._number: int | None = None
+        self._heard_at: float | None = None
+
+    def cut(self) -> None:
+        """The numbers that follow have nothing to do with those before."""
+        self._number = None
+
+    def position_of(self, number: int) -> int:
+        """Of any sample of the present stretch, once one has been placed."""
+        return self.end + distance(self._number or 0, number)
+
+    def place(self, number: int, count: int = 0) -> int:
+        """The position of `count` samples that begin with this number."""
+        now = self._clock()
+        silent_s = 0.0 if self._heard_at is None else now - self._heard_at
+        gap = -1 if self._number is None else distance(self._number, number)
+        if not 0 <= gap <= (silent_s + _LEEWAY_S) * self._rate_hz:
+            # At least one sample, so that two stretches never pass for one.
+            gap = max(round(silent_s * self._rate_hz) - count, 1) if self.end else 0
+        position = self.end + gap
+        self.end, self._number, self._heard_at = position + count, wrapped(number + count), now
+        return position

@@ -1,0 +1,116 @@
+"""What a stream yields, from any kind of device. Times count from its first sample."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..device_sim.change import ChangeEvent
+from ..device_sim.constants import MV_PER_STEP, RATE_HZ, WINDOW_SAMPLES
+from ..device_sim.estimator import FLAG_ARMS_SWAPPED, FLAG_WIDE
+from ..device_sim.host_pipeline import to_millivolts
+from ..device_sim.result import WindowResult
+from .messages import Result
+
+WINDOW_S = WINDOW_SAMPLES / RATE_HZ
+#: The status of a window whose result never came.
+NO_RESULT = "no_result"
+#: What the simulator made of a window. Any other `validation` is a flaw of `windows`.
+EQUAL, DIFFERS, UNKNOWN_MODEL, COMPUTED_ON_HOST = "equal", "differs", "unknown_model", "host"
+
+
+@dataclass(frozen=True, eq=False)
+class SampleBlock:
+    """At the stream's own rate. If it does not follow on the block before, there was a gap."""
+
+    first_sample: int
+    #: (samples, leads), with NO_SAMPLE for one that is missing.
+    counts: NDArray[np.int32]
+
+    @property
+    def end_sample(self) -> int:
+        return self.first_sample + len(self.counts)
+
+    @property
+    def signals_mv(self) -> NDArray[np.float64]:
+        return to_millivolts(self.counts)
+
+
+@dataclass(frozen=True, eq=False)
+class WindowReport:
+    first_sample: int
+    start_s: float
+    result: Result | None
+    validation: str
+    #: What the device began the window with, if that arrived.
+    carry: NDArray[np.int32] | None = None
+    #: With DIFFERS, the first stage that does, in words.
+    difference: str | None = None
+    #: (points, the model's leads), where the simulator ran and accepted the window.
+    average_mv: NDArray[np.float64] | None = None
+
+    @property
+    def status(self) -> str:
+        return self.result.status if self.result else NO_RESULT
+
+    def as_json(self) -> dict[str, Any]:
+        """With the keys of `qrstkit replay`."""
+        result = self.result
+        interval = result and result.interval_centideg
+        flags, averaged = (result.flags, result.averaged_beats) if result else (0, 0)
+        first = round(self.start_s * RATE_HZ)
+        return {
+            "start_s": self.start_s,
+            "status": self.status,
+            "angle_deg": result and result.angle_deg,
+            "low_deg": interval[0] / 100 if interval else None,
+            "high_deg": interval[1] / 100 if interval else None,
+            "wide": bool(flags & FLAG_WIDE),
+            "arms_swapped": bool(flags & FLAG_ARMS_SWAPPED),
+            "heart_rate_bpm": result and result.heart_rate_bpm,
+            "averaged_beats": averaged,
+            "noise_percent": result.noise_permille / 10 if result and averaged else None,
+            "beats_s": [max(first + beat, 0) / RATE_HZ for beat in result.beats] if result else [],
+            "validation": self.validation,
+        }
+
+
+@dataclass(frozen=True)
+class ChangeReport:
+    #: The end of the window that confirmed it; negative if that was before the stream was joined.
+    marked_s: float
+    event: ChangeEvent
+
+    def as_json(self) -> dict[str, Any]:
+        event = self.event
+        return {
+            "marked_s": self.marked_s,
+            "began_s": self.marked_s - (event.windows_ago + 1) * WINDOW_S,
+            "moved": event.moved_names,
+            "before_deg": event.before_centideg / 100,
+            "after_deg": event.after_centideg / 100,
+            "qrs_turn_deg": event.qrs_turn_centideg / 100,
+            "t_turn_deg": event.t_turn_centideg / 100,
+        }
+
+
+@dataclass(frozen=True)
+class SignOfLife:
+    """A quiet device has sampled up to here."""
+
+    time_s: float
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that the user should know, in a line. It may quote the device."""
+
+    text: str
+
+
+Update = SampleBlock | WindowReport | ChangeReport | SignOfLife | Notice
+
+
+def average_mv(window: WindowResult | None) -> NDArray[np.float64] | None:
+    return None if window is None or window.average is None else window.average * MV_PER_STEP
