@@ -40,7 +40,7 @@ def heading(title, excerpts):
 def row(title, scores_by_record):
     mean = mean_score([score for scores in scores_by_record for score in scores.values()])
     print(
-        f"  {title:44}{mean.rmse_uv:6.1f} µV   R² {mean.r2:.3f}   correlation {mean.correlation:.3f}",
+        f"  {title:44}{mean.rmse_uv:6.1f} µV  R² {mean.r2:.3f}  correlation {mean.correlation:.3f}",
         flush=True,
     )
 

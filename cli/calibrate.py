@@ -1,0 +1,71 @@
+"""`qrstkit calibrate`: from one 12-lead ECG to a bundle for its wearer."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .leads_fit import SeedOption
+from .leads_output import check_output
+from .options import DEFAULT_MODEL, AgeOption, SexOption, device_settings
+from .terminal import JsonFlag, out, print_json, printable, progress, say, warn
+
+
+def calibrate(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="PATH", help="A 12-lead ECG of the wearer: 10 s or more.", readable=False
+        ),
+    ],
+    path: Annotated[Path, typer.Option("--out", metavar="FILE.qrst", help="The bundle to write.")],
+    model: Annotated[
+        str,
+        typer.Option("--model", metavar="MODEL", help="A bundle, or the name of a shipped one."),
+    ] = DEFAULT_MODEL,
+    sex: SexOption = None,
+    age: AgeOption = None,
+    seed: SeedOption = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Fit a bundle to one wearer. The result holds personal data."""
+    from ..device_sim.bundle_file import save_bundle
+    from ..ecg.reading import read_recording
+    from ..quantize import calibration
+
+    settings = device_settings(sex, age, None)
+    check_output(path, [source, model])
+    recording = read_recording(source)
+    with progress("Calibrating", calibration.STEPS) as advance:
+        result = calibration.calibrate(
+            recording, model, settings=settings, seed=seed, advance=advance
+        )
+    save_bundle(result.bundle, path)
+
+    notes = (*recording.notes, *result.notes)
+    for note in notes:
+        warn(f"{source}: {note}")
+    if as_json:
+        print_json(
+            {
+                "bundle": str(path),
+                "hash": result.bundle.hash,
+                "personal_data": True,
+                "windows": result.windows,
+                "reference_deg": result.reference_deg,
+                "before_deg": result.before_deg,
+                "after_deg": result.after_deg,
+                "warnings": [{"file": str(source), "message": note} for note in notes],
+            }
+        )
+    else:
+        out.print(
+            printable(
+                f"{path}: {model}, calibrated on {10 * result.windows} s of {recording.name}."
+            )
+        )
+        out.print(
+            f"On that ECG the reference gives {result.reference_deg:.1f}°. The patch gave "
+            f"{result.before_deg:.1f}°, and now gives {result.after_deg:.1f}°."
+        )
+    say(f"{path} now holds personal data, as will any firmware built from it.")

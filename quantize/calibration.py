@@ -1,0 +1,205 @@
+"""A bundle fitted to one wearer, from one 12-lead ECG."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..device_sim.bundle import Bundle
+from ..device_sim.bundle_file import DEFAULT_MODEL, ModelSpec, load_model
+from ..device_sim.estimator import FLAG_ARMS_SWAPPED, pipeline_inputs
+from ..device_sim.replay import replay
+from ..device_sim.result import WindowResult
+from ..device_sim.settings import DeviceSettings
+from ..ecg.errors import FileError, MissingLeadError, QrstkitError
+from ..ecg.leads import INDEPENDENT_LEADS
+from ..ecg.recording import Recording
+from ..ecg.reference.measure import WINDOW_S, Measurement, measure
+from ..train.arm_swap import arm_swap
+from ..train.float_network import FloatNetwork
+from ..train.identity import identify
+from ..train.run import Run
+from .bundling import quantize
+from .calibration_variants import Variants
+
+PERSONAL_DATA = "Calibrated to one wearer's ECG: this model holds personal data."
+STEPS = 80
+
+_VARIANTS, _MOST_WINDOWS = 500, 6
+_SWAPPED_SHARE = 0.08
+# A variant's strength is drawn up to this. Wilder ones only set the int8 ranges.
+_STRONGEST, _WILD, _WILD_VARIANTS = 1.5, 4.0, 100
+_RANGE_VARIANTS = 200
+
+Inputs = tuple[NDArray[np.int8], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The angles are means over the `windows` that were used, so they are no test."""
+
+    bundle: Bundle
+    windows: int
+    reference_deg: float
+    before_deg: float
+    after_deg: float
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Window:
+    recording: Recording
+    reference: Measurement
+    general: WindowResult
+
+
+def calibrate(
+    recording: Recording,
+    model: ModelSpec = DEFAULT_MODEL,
+    *,
+    settings: DeviceSettings | None = None,
+    seed: int = 0,
+    advance: Callable[[], None] = lambda: None,
+) -> Calibration:
+    """Fine-tune `model` on variants of the wearer's beat. `advance` is called STEPS times."""
+    general = load_model(model)
+    network = _general_network(general)
+    settings = (settings or DeviceSettings()).with_wearer_of(recording)
+    windows = _good_windows(recording, general, settings)
+
+    rng = np.random.default_rng(seed)
+    sources = [Variants(window.recording, window.reference, general) for window in windows]
+    strengths = rng.uniform(0, _STRONGEST, _VARIANTS)
+    inputs, vectors_mv = _samples(sources, strengths, general, network, settings, rng)
+    if len(vectors_mv) < _VARIANTS / 2:
+        raise _poor(recording, "the device would refuse it after the least change")
+    wild, _ = _samples(sources, np.full(_WILD_VARIANTS, _WILD), general, network, settings, rng)
+    from .calibration_tuning import blended_targets, fine_tune
+
+    targets = blended_targets(network.vectors(*inputs), vectors_mv)
+    run = Run(
+        leads=general.leads,
+        constants=general.constants,
+        network=fine_tune(network, inputs, targets, STEPS, rng, advance),
+        inputs=tuple(
+            np.concatenate([x[:_RANGE_VARIANTS], w]) for x, w in zip(inputs, wild, strict=True)
+        ),
+        training=_training(general, recording, len(windows), seed),
+        # The credits go wherever the weights do: into an export, for one.
+        credits=(*general.credits, PERSONAL_DATA),
+        front_end=general.front_end,
+    )
+    bundle = quantize(run)
+
+    after = [replay(w.recording, bundle, settings=settings)[0].angle_deg for w in windows]
+    notes = []
+    if any(window.general.flags & FLAG_ARMS_SWAPPED for window in windows):
+        notes.append("the arm electrodes look swapped. If they were, calibrate on another ECG.")
+    return Calibration(
+        bundle,
+        len(windows),
+        _mean([window.reference.angle_deg for window in windows]),
+        _mean([window.general.angle_deg for window in windows]),
+        _mean(after),
+        tuple(notes),
+    )
+
+
+def _general_network(bundle: Bundle) -> FloatNetwork:
+    name = bundle.source or "The bundle"
+    if bundle.float_weights is None:
+        raise QrstkitError(
+            f"{name} has no float weights to calibrate. Use a shipped model, or one from `train`."
+        )
+    if "calibration" in bundle.training:
+        raise QrstkitError(f"{name} is calibrated already. Start from the general model.")
+    return FloatNetwork.from_bytes(bundle.float_weights)
+
+
+def _good_windows(recording: Recording, bundle: Bundle, settings: DeviceSettings) -> list[_Window]:
+    """The first windows that both the reference and the device accept."""
+    leads = tuple(dict.fromkeys((*INDEPENDENT_LEADS, *bundle.leads)))
+    if missing := [lead for lead in leads if not recording.has([lead])]:
+        raise MissingLeadError(
+            recording.source or recording.name,
+            f"no lead {', '.join(missing)} (found {', '.join(recording.leads)}). "
+            f"Calibration needs a full ECG, with {', '.join(leads)}.",
+        )
+    recording = recording.select(leads)
+    size = int(np.ceil(WINDOW_S * recording.rate_hz - 1e-6))
+    refusals: Counter[str] = Counter()
+
+    def accepted(first: int) -> _Window | None:
+        window = replace(recording, signals_mv=recording.signals_mv[first : first + size])
+        reference = measure(window, vcg="kors")[0]
+        if reference.status != "ok":
+            refusals[reference.status] += 1
+            return None
+        general = replay(window, bundle, settings=settings)[0]
+        if general.status != "ok" or not np.isfinite(window.signals_mv).all():
+            refusals["lead_off" if general.status == "ok" else general.status] += 1
+            return None
+        return _Window(window, reference, general)
+
+    firsts = range(0, max(len(recording.signals_mv) - size, 0) + 1, size)
+    windows = list(islice(filter(None, map(accepted, firsts)), _MOST_WINDOWS))
+    if not windows:
+        raise _poor(recording, ", ".join(name.replace("_", " ") for name in refusals))
+    return windows
+
+
+def _poor(recording: Recording, why: str) -> FileError:
+    return FileError(
+        recording.source or recording.name,
+        f"is too poor to calibrate on ({why}). It takes {WINDOW_S:g} s of clean 12-lead ECG at rest.",
+    )
+
+
+def _samples(
+    sources: Sequence[Variants],
+    strengths: NDArray[np.float64],
+    bundle: Bundle,
+    network: FloatNetwork,
+    settings: DeviceSettings,
+    rng: np.random.Generator,
+) -> tuple[Inputs, NDArray[np.float64]]:
+    """The inputs of the variants that the device accepts, and their vectors: NaN if miswired."""
+    shapes = [layer.config["batch_shape"][1:] for layer in network.input_layers]
+    context_size = shapes[1][0] if len(shapes) > 1 else 0
+    swap = arm_swap(bundle.leads)
+    inputs = tuple(np.zeros((len(strengths), *shape), np.int8) for shape in shapes)
+    vectors_mv = []
+    for n, strength in enumerate(strengths):
+        wiring = swap if rng.random() < _SWAPPED_SHARE else None
+        window, truth_mv = sources[n % len(sources)].draw(rng, strength, wiring)
+        if window.average is None:
+            continue
+        given = pipeline_inputs(window, bundle.constants, context_size, settings)
+        for rows, values in zip(inputs, given, strict=True):
+            rows[len(vectors_mv), : len(values)] = values
+        vectors_mv.append(truth_mv if wiring is None else truth_mv * np.nan)
+    return tuple(rows[: len(vectors_mv)] for rows in inputs), np.array(vectors_mv)
+
+
+def _training(general: Bundle, recording: Recording, windows: int, seed: int) -> dict[str, object]:
+    """The general model's, with the wearer among its patients, whom `evaluate` sets apart."""
+    wearer, before = identify(recording), general.training
+    return {
+        **before,
+        "records": sorted({*before.get("records", ()), wearer.record}),
+        "patients": sorted({*before.get("patients", ()), wearer.patient}),
+        "calibration": {
+            "personal_data": True,
+            "record": wearer.record,
+            "windows": windows,
+            "seed": seed,
+            "general_hash": general.hash,
+        },
+    }
+
+
+def _mean(angles_deg: Sequence[float | None]) -> float:
+    return round(float(np.mean([angle for angle in angles_deg if angle is not None])), 2)

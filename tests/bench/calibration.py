@@ -1,0 +1,172 @@
+"""Calibration on one ECG, scored on the patient's next: the figures of docs/calibration.md.
+
+    QRSTKIT_DATA=FOLDER python tests/bench/calibration.py [MODEL]
+
+FOLDER holds ptbxl/ and ptbdb/. Patients whom the model was trained on are left out.
+"""
+
+import os
+import sys
+from collections import defaultdict, namedtuple
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from qrstkit.device_sim.bundle_file import load_model
+from qrstkit.device_sim.estimator import FLAG_ARMS_SWAPPED
+from qrstkit.device_sim.replay import replay
+from qrstkit.ecg.errors import FileError
+from qrstkit.ecg.leads import INDEPENDENT_LEADS, INVERSE_DOWER, KORS
+from qrstkit.ecg.ptbxl import TEST_FOLDS, record_info
+from qrstkit.ecg.reading import find_recordings, read_recording
+from qrstkit.ecg.reference.filters import filter_window
+from qrstkit.ecg.reference.measure import measure
+from qrstkit.quantize.calibration import calibrate
+
+DATA = Path(os.environ.get("QRSTKIT_DATA", ""))
+TURNS_DEG = (-50, -25, 25, 50)
+
+# `plain` and `swapped` hold the general result, then the calibrated one.
+Pair = namedtuple("Pair", "reference_deg plain swapped changes")
+
+
+def successive_pairs(folds):
+    """(patient, earlier, later) for PTB-XL's `folds`."""
+    by_patient = defaultdict(list)
+    for path in find_recordings([DATA / "ptbxl"]):
+        if (info := record_info(path)).fold in folds:
+            by_patient[f"ptbxl/{info.patient_id}"].append((info.recorded, path))
+    return [
+        (who, a, b) for who, own in by_patient.items() for (_, a), (_, b) in pairwise(sorted(own))
+    ]
+
+
+def first_window(path):
+    recording = read_recording(path).select(INDEPENDENT_LEADS)
+    return replace(recording, signals_mv=recording.signals_mv[: round(10 * recording.rate_hz)])
+
+
+def with_t_waves_changed(recording, reference):
+    """(how, recording). No change knows anything of the ECG that calibrated."""
+    beat, bounds = reference.beat, reference.beat.bounds
+    time_s = np.arange(len(recording.signals_mv)) / recording.rate_hz
+    band_mv = filter_window(recording.signals_mv, recording.rate_hz).ecg_mv
+    band_mv = np.column_stack([np.interp(time_s * 500, np.arange(len(x)), x) for x in band_mv.T])
+    onset_s, j_s, end_s = (
+        (sample - beat.centre) / beat.rate_hz
+        for sample in (bounds.qrs_onset, bounds.qrs_offset, bounds.t_offset)
+    )
+    since_s = time_s[:, None] - reference.beats_s
+    in_t = np.interp(since_s, [j_s, j_s + 0.04, end_s, end_s + 0.04], [0, 1, 1, 0]).max(axis=1)
+    at_rest = (np.abs(since_s - onset_s + 0.028) < 0.012).any(axis=1)
+    heart_mv = band_mv - np.median(band_mv[at_rest], axis=0)
+    t_mv = heart_mv * in_t[:, None]
+
+    dower = np.linalg.pinv(INVERSE_DOWER)
+    fields = {
+        "turned in the later ECG's own lead field": np.linalg.lstsq(heart_mv @ KORS.T, heart_mv)[0],
+        "turned in Dower's lead field": (dower @ np.linalg.inv(KORS @ dower)).T,
+    }
+    axis = np.cross(reference.qrs_vector_mv, reference.t_vector_mv)
+    changes = [("inverted in every lead", -2 * t_mv)]
+    for turn_deg in TURNS_DEG:
+        turn = Rotation.from_rotvec(turn_deg * axis / np.linalg.norm(axis), degrees=True)
+        moved_mv = turn.apply(t_mv @ KORS.T) - t_mv @ KORS.T
+        changes += [(how, moved_mv @ field) for how, field in fields.items()]
+    return [(how, replace(recording, signals_mv=recording.signals_mv + mv)) for how, mv in changes]
+
+
+def with_arms_swapped(recording):
+    one, two, *chest = recording.signals_mv.T
+    return replace(recording, signals_mv=np.column_stack([-one, two - one, *chest]))
+
+
+def ptbdb_pairs():
+    """Within a patient's folder, the records' numbers run with time."""
+    paths = find_recordings([DATA / "ptbdb"])
+    return [(a.parent.name, a, b) for a, b in pairwise(paths) if a.parent == b.parent]
+
+
+def score_pair(general, earlier, later):
+    """The later ECG through the general and the calibrated bundle, or None if either is refused."""
+    recording = first_window(later)
+    reference = measure(recording)[0]
+    if reference.status != "ok" or replay(recording, general)[0].status != "ok":
+        return None
+    try:
+        bundles = general, calibrate(first_window(earlier), general).bundle
+    except FileError:
+        return None
+
+    def through_both(ecg):
+        return [replay(ecg, bundle)[0] for bundle in bundles]
+
+    plain, changes = through_both(recording), []
+    for how, changed in with_t_waves_changed(recording, reference):
+        angles_deg = [r.angle_deg for r in (measure(changed)[0], *through_both(changed))]
+        if None not in angles_deg:
+            changes.append(
+                (how, np.subtract(angles_deg, [r.angle_deg for r in (reference, *plain)]))
+            )
+    return Pair(reference.angle_deg, plain, through_both(with_arms_swapped(recording)), changes)
+
+
+def report(title, scored):
+    """`scored` is (patient, Pair)."""
+    patients, pairs = zip(*scored, strict=True)
+    print(
+        f"\n{title}: {len(pairs)} pairs of {len(set(patients))} patients\n{'':50} general  calibrated"
+    )
+
+    def row(name, values, form):
+        print(f"  {name:48}" + "".join(f"{value:{form}}".rjust(10) for value in values))
+
+    errors_deg = np.abs([[w.angle_deg - p.reference_deg for w in p.plain] for p in pairs])
+    row("mean error (°)", errors_deg.mean(axis=0), ".1f")
+    row("median error (°)", np.median(errors_deg, axis=0), ".1f")
+    sums = np.array(
+        [errors_deg[np.equal(patients, who)].sum(axis=0) for who in sorted(set(patients))]
+    )
+    drawn = np.random.default_rng(0).choice(sums, (5000, len(sums))).sum(axis=1)
+    low, high = np.percentile(1 - drawn[:, 1] / drawn[:, 0], (2.5, 97.5))
+    fall = 1 - sums[:, 1].sum() / sums[:, 0].sum()
+    print(f"  the mean falls by {fall:.0%} (95% over patients: {low:.0%} to {high:.0%})")
+    print(f"  the error grows in {np.sum(errors_deg[:, 1] > errors_deg[:, 0])} pairs")
+
+    changes = [change for pair in pairs for change in pair.changes]
+    for how in (*dict.fromkeys(how for how, _ in changes), "all"):
+        true, *found = np.array([deg for kind, deg in changes if how in (kind, "all")]).T
+        row(f"follows T {how}", [true @ deg / (true @ true) for deg in found], ".0%")
+
+    if pairs[0].plain[0].interval_centideg:
+        ends_deg = np.array([[w.interval_centideg for w in p.plain] for p in pairs]) / 100
+        true_deg = np.array([[p.reference_deg] for p in pairs])
+        held = (ends_deg[..., 0] <= true_deg) & (true_deg <= ends_deg[..., 1])
+        row("interval holds the reference", held.mean(axis=0), ".0%")
+        row("its mean width (°)", np.diff(ends_deg)[..., 0].mean(axis=0), ".1f")
+    for name, kind in (("arms as they were", "plain"), ("arms swapped", "swapped")):
+        flags = [[bool(w.flags & FLAG_ARMS_SWAPPED) for w in getattr(p, kind)] for p in pairs]
+        row(f"swap flag, {name}", np.mean(flags, axis=0), ".0%")
+
+
+def main():
+    if not ((DATA / "ptbxl").is_dir() and (DATA / "ptbdb").is_dir()):
+        sys.exit("Set QRSTKIT_DATA to a folder that holds ptbxl and ptbdb.")
+    general = load_model(*sys.argv[1:2])
+    trained_on, everything = set(general.training["patients"]), []
+    for title, pairs in (
+        ("PTB-XL folds 9-10", successive_pairs(TEST_FOLDS)),
+        ("ptbdb", ptbdb_pairs()),
+    ):
+        found = [(who, score_pair(general, a, b)) for who, a, b in pairs if who not in trained_on]
+        scored = [(who, pair) for who, pair in found if pair]
+        report(f"{title} ({len(found) - len(scored)} refused)", scored)
+        everything += scored
+    report(f"Both, with {general.source} {general.hash[:12]}", everything)
+
+
+if __name__ == "__main__":
+    main()
