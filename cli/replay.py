@@ -1,9 +1,10 @@
 """`qrstkit replay`: the simulator, and golden files."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -49,7 +50,7 @@ def replay(
             "--model",
             metavar="MODEL",
             help="A bundle, the name of a shipped one, or `none` for no network.",
-            show_default=f"{DEFAULT_MODEL}; with --check, the one that wrote the file",
+            show_default=f"{DEFAULT_MODEL}, or the one that made a golden file or a recording",
         ),
     ] = None,
     leads: LeadsOption = None,
@@ -80,20 +81,24 @@ def replay(
     if not paths:
         raise QrstkitError("give recordings to replay, or a golden file with --check.")
     bundle = load_model(model or DEFAULT_MODEL, leads)
+    settings = device_settings(sex, age, wide_limit)
     if golden:
         check_writable(golden)
-    job = partial(
-        _replay, bundle=bundle, settings=device_settings(sex, age, wide_limit), keep=bool(golden)
-    )
+        job = partial(_replay_for_golden, bundle=bundle, settings=settings)
+    else:
+        job = partial(_replay, bundle=bundle, is_chosen=bool(model or leads), settings=settings)
     batch = Batch(paths, jobs, limit)
     replays = list(batch.run_in_pieces("Replaying", job))
-    show_results([results for results, _, _ in replays], _COLUMNS, batch, as_json)
+    for done in replays:
+        if done.note:
+            batch.warn(done.record, done.note)
+    show_results([done.results for done in replays], _COLUMNS, batch, as_json)
     if golden:
         batch.stop_if_all_failed()
         if batch.errors and golden.exists():
             say(f"{golden} is left as it was, since a new one would lack the files that failed.")
         else:
-            write_golden(golden, bundle, ((record, windows) for _, record, windows in replays))
+            write_golden(golden, bundle, ((done.record, done.windows) for done in replays))
             say(f"Wrote {golden}.")
     batch.finish()
 
@@ -118,16 +123,44 @@ def window_result(record: str, window: "WindowResult | None") -> Result:
     }
 
 
+class _Replayed(NamedTuple):
+    results: Results
+    record: str
+    #: With every stage, for a golden file.
+    windows: "Sequence[WindowResult]" = ()
+    note: str | None = None
+
+
 def _replay(
-    recording: "RecordingStream", bundle: "Bundle", settings: "DeviceSettings", keep: bool
-) -> "tuple[Results, str, list[WindowResult]]":
-    """The results, the record's name and, with `keep`, every stage of every window."""
+    recording: "RecordingStream", bundle: "Bundle", is_chosen: bool, settings: "DeviceSettings"
+) -> _Replayed:
+    from ..device_sim.recorded import log_of, model_of, replay_as_recorded
+
+    note = None
+    if log := log_of(recording):
+        bundle = bundle if is_chosen else model_of(log) or bundle
+        if bundle.hash != log.info.model_hash:
+            note = (
+                f"was recorded with another model, {log.info.model_hash[:12]}. "
+                "For the results that were given then, name its bundle with --model."
+            )
+    results = _results(recording.name, replay_as_recorded(recording, bundle, settings))
+    return _Replayed(results, recording.name, note=note)
+
+
+def _replay_for_golden(
+    recording: "RecordingStream", bundle: "Bundle", settings: "DeviceSettings"
+) -> _Replayed:
+    """A golden file's records begin cold and have no gaps between windows, so no log is used."""
     from ..device_sim.replay import replay_stream
 
-    name, windows = recording.name, replay_stream(recording, bundle, settings=settings)
-    kept = list(windows) if keep else []
-    results = Results.of(window_result(name, window) for window in kept or windows)
-    return results if results.packs else Results.of([window_result(name, None)]), name, kept
+    windows = list(replay_stream(recording, bundle, settings=settings))
+    return _Replayed(_results(recording.name, windows), recording.name, windows)
+
+
+def _results(record: str, windows: "Iterable[WindowResult]") -> Results:
+    results = Results.of(window_result(record, window) for window in windows)
+    return results if results.packs else Results.of([window_result(record, None)])
 
 
 def _check(path: Path, model: str | None, as_json: bool) -> None:

@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..ecg.pieces import recut
+from ..ecg.reading import AnyRecording, open_recording
 from ..ecg.recording_stream import RecordingStream
 from .adc import to_counts
 from .bundle import Bundle
+from .bundle_file import DEFAULT_MODEL, NO_MODEL, ModelSpec, load_model, shipped_models
 from .carry import cold_carry
-from .constants import NO_SAMPLE, RATE_HZ, WINDOW_SAMPLES
+from .constants import MAX_LEADS, NO_SAMPLE, RATE_HZ, WINDOW_SAMPLES
 from .host_pipeline import HostPipeline
 from .packed_counts import input_crc
+from .replay import replay_stream
 from .result import WindowResult
 from .settings import DeviceSettings
 from .simulator import Simulator
@@ -42,18 +45,31 @@ def log_of(recording: RecordingStream) -> StreamLog | None:
     return log if log and log.info.rate_hz == recording.rate_hz else None
 
 
-def replay_recorded(
-    recording: RecordingStream, log: StreamLog, bundle: Bundle, settings: DeviceSettings
-) -> Iterator[WindowResult]:
-    """With the model that made the log, every window that arrived whole has the device's bits.
+def model_of(log: StreamLog) -> Bundle | None:
+    """The model that the log names, if it is a shipped one or none. No path is followed."""
+    if (name := log.info.model) == NO_MODEL:
+        return Bundle(log.info.leads[:MAX_LEADS], source=NO_MODEL)
+    return load_model(name) if name and name in shipped_models() else None
 
-    Any other is refused as a lead that is off. What `settings` leaves open is as it was logged.
+
+def replay_as_recorded(
+    recording: AnyRecording, model: ModelSpec | None = None, settings: DeviceSettings | None = None
+) -> Iterator[WindowResult]:
+    """A recorder's output by its log, and any other recording as `replay_stream` does.
+
+    With the model that made the log, every window that arrived whole has the device's bits, and
+    any other is refused as a lead that is off. What is not given here is as it was logged.
     """
+    recording = open_recording(recording)
+    log = log_of(recording)
+    bundle = load_model(model or (log and model_of(log)) or DEFAULT_MODEL)
+    if log is None:
+        return replay_stream(recording, bundle, settings=settings)
     # This names a missing lead now, and not at the first window.
     selected = recording.select(bundle.leads)
     if log.info.computed_on == ON_HOST:
-        return _on_host(recording, log, bundle, settings)
-    return _on_device(selected, log, bundle, settings)
+        return _on_host(recording, log, bundle, settings or DeviceSettings())
+    return _on_device(selected, log, bundle, settings or DeviceSettings())
 
 
 def _on_host(

@@ -9,7 +9,6 @@ from ..device_sim.bundle import Bundle
 from ..device_sim.settings import DeviceSettings
 from .frames import wrapped
 from .number_lines import NumberLines
-from .reconnecting import BREAK
 from .sampler_stream import SamplerStream
 from .sources import SOCKET_SCHEME
 from .transport import Transport
@@ -49,7 +48,7 @@ class LineStream(SamplerStream):
             )
 
     def _samples(self, data: bytes) -> tuple[int, NDArray[np.float64]] | None:
-        if data == BREAK and self.transport.disconnects:
+        if self.transport.disconnects != self.disconnects:
             self._timeline.cut()
             self._lines.skip_line()
             self._counted_from = None

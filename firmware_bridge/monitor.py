@@ -64,7 +64,7 @@ class Monitor:
                 "checked": validations[EQUAL] + validations[DIFFERS],
                 "mismatches": validations[DIFFERS],
                 "lost_frames": stream.link.lost_frames,
-                "disconnects": stream.transport.disconnects,
+                "disconnects": stream.disconnects,
                 "link": asdict(stream.link),
                 "changes": [change.as_json() for change in self.changes],
             }

@@ -53,6 +53,8 @@ class SocketPort(PatchPort):
 
     async def accept(self) -> Transport:
         link, _ = await asyncio.get_running_loop().sock_accept(self._server)
+        # At full speed the system would hold megabytes, and each answer would wait behind them.
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2**15)
         return _SocketClient(*await asyncio.open_connection(sock=link), self.source)
 
     def close(self) -> None:

@@ -12,8 +12,8 @@ from .transport import Transport
 BREAK = b"\0"
 
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 0.1, 5.0
-#: Minutes of a real device. Only a link at full speed gets there, and it can wait.
-_MOST_UNREAD_BYTES = 2**20
+#: Each connection keeps a backlog of its own, so this need only be enough to notice a drop.
+_MOST_UNREAD_BYTES = 2**14
 
 
 class ReconnectingTransport(Transport):
@@ -27,13 +27,16 @@ class ReconnectingTransport(Transport):
         self.current = first
         self._reopen = reopen
         self.patience_s = patience_s
-        self._incoming: asyncio.Queue[bytes | Exception] = asyncio.Queue()
+        self._incoming: asyncio.Queue[bytes | Exception | None] = asyncio.Queue()
         self._unread_bytes = 0
         self._was_read = asyncio.Event()
         self._task = asyncio.create_task(self._serve())
 
     async def read(self) -> bytes:
         item = await self._incoming.get()
+        if item is None:
+            self.disconnects += 1
+            return BREAK
         if isinstance(item, Exception):
             self._incoming.put_nowait(item)
             raise item
@@ -53,10 +56,8 @@ class ReconnectingTransport(Transport):
     async def _serve(self) -> None:
         try:
             while True:
-                cause = await self._relay()
-                self.disconnects += 1
-                first = await self._reconnect(cause)
-                self._deliver(BREAK)
+                first = await self._reconnect(await self._relay())
+                self._incoming.put_nowait(None)
                 self._deliver(first)
         except Exception as error:  # Whatever it is, it is the reader who must hear of it.
             self._incoming.put_nowait(error)

@@ -31,6 +31,7 @@ from .transport import Transport
 #: About the longest that a sound device is busy. Asking sooner would do no harm.
 DEFAULT_RETRY_S = 0.25
 _MOST_HELD_MESSAGES = 10_000
+_SMALLEST_NOTIFICATION_BYTES = 20
 
 
 class Session:
@@ -56,7 +57,7 @@ class Session:
         self._arrived: deque[Message] = deque()
         # What came while a command waited for its answer.
         self._held: deque[Message] = deque(maxlen=_MOST_HELD_MESSAGES)
-        self._first_bytes = b""
+        self._first_bytes, self._longest_read = b"", 0
         # Both at random, so that the device takes nothing for a repeat from an earlier host.
         self._first_sequence = secrets.randbits(32)
         self._stream = secrets.randbits(16)
@@ -208,6 +209,7 @@ class Session:
 
     def _take(self, data: bytes) -> None:
         self._first_bytes += data[: 256 - len(self._first_bytes)]
+        self._longest_read = max(self._longest_read, len(data))
         self._arrived += self._receiver.feed(data)
         if (version := self._receiver.other_version) is not None:
             raise self.error(
@@ -233,6 +235,12 @@ class Session:
         waited = f"no hello in {self.timeout_s:g} s"
         if not self._first_bytes:
             return self.error(f"{waited}, nor any byte. Check the port, and flash the firmware.")
+        if self._longest_read == _SMALLEST_NOTIFICATION_BYTES and b"\0" in self._first_bytes:
+            return self.error(
+                f"{waited}, only pieces of frames, as when notifications are cut at "
+                f"{self._longest_read} bytes. The Bluetooth module must split its data by the "
+                "MTU; check its baud rate too."
+            )
         text = re.search(rb"[ -~]{12,60}", self._first_bytes)
         heard = f'text ("{text[0].decode()}")' if text else "other bytes"
         return self.error(

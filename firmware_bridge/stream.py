@@ -4,6 +4,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Iterator
+from dataclasses import replace
 
 from ..device_sim.bundle import Bundle
 from ..device_sim.stream_log import StreamInfo
@@ -26,6 +27,7 @@ class Stream(ABC):
 
     def __init__(self, transport: Transport, timeout_s: float) -> None:
         self.transport = transport
+        self.disconnects = 0
         self._timeout_s = timeout_s
         self._notices: list[Notice] = []
         #: The stream ends at this position, which `_reached_end` says has come.
@@ -39,11 +41,20 @@ class Stream(ABC):
             self._limit = round(seconds * self.info.rate_hz)
         self._ends_at = time.monotonic() + (math.inf if seconds is None else seconds)
         self._heard_at = time.monotonic()
+        try:
+            async for update in self._updates():
+                yield update
+        finally:
+            # What goes wrong while the device is being stopped is no loss to this stream.
+            self.link = replace(self.link)
+
+    async def _updates(self) -> AsyncIterator[Update]:
         while not self._reached_end:
             while self._notices:
                 yield self._notices.pop(0)
             try:
                 updates = await self._next()
+                self.disconnects = self.transport.disconnects
                 self._watch_link(heard=updates is not None)
             except LinkError:
                 if self._has_all_samples():

@@ -17,7 +17,7 @@ class Transport(ABC):
 
     #: For messages: the port or address, as the user gave it.
     name: str
-    #: Only a link that reconnects is ever down, and counts how often.
+    #: Only a link that reconnects is ever down, and counts how often it came back.
     is_up = True
     disconnects = 0
     #: How long it tries to get a link back.
