@@ -16,6 +16,7 @@ from .evaluate import METHOD_TITLES
 from .report import BLUE, GREY, ORANGE, STYLE, embedded, new_figure, write_report
 
 _WORST_CASES = 6
+_WIDTH_GROUPS = 5
 
 
 def write_evaluation_report(
@@ -27,6 +28,8 @@ def write_evaluation_report(
         if scores.agreement_deg:
             figures["agreement"] = _agreement(scored, scores.agreement_deg)
             figures["methods"] = _methods(scored, scores)
+            if scores.interval:
+                figures["interval"] = _interval(scored, scores.interval.level)
             figures["worst"] = _worst(scored, bundle)
     write_report(
         path,
@@ -91,6 +94,38 @@ def _methods(cases: Sequence[Case], scores: Scores) -> str:
         ylabel="Windows",
         title="What int8 changes",
         visible=bool(moves),
+    )
+    return embedded(figure)
+
+
+def _interval(cases: Sequence[Case], level: float) -> str:
+    rows = [(c.reference_deg, c.int8_deg, *c.interval_deg) for c in cases if c.interval_deg]
+    table = np.array(rows)
+    reference, angle, low, high = table[np.argsort(table[:, 3] - table[:, 2], kind="stable")].T
+    holds, rank = (low <= reference) & (reference <= high), np.arange(len(rows))
+    figure = new_figure(10, 3.6)
+    left, right = figure.subplots(1, 2, width_ratios=(2, 1))
+    left.vlines(rank, low - angle, high - angle, color="#d5dde8", label="Interval")
+    for chosen, colour, label in ((holds, BLUE, "Held"), (~holds, ORANGE, "Missed")):
+        left.scatter(
+            rank[chosen], (reference - angle)[chosen], 7, colour, lw=0, label=label, zorder=3
+        )
+    left.set(
+        xlabel="Windows, from the narrowest interval to the widest",
+        ylabel="Reference less device, °",
+        title="Each window",
+    )
+    left.legend(ncols=3, loc="upper left")
+    groups = np.array_split(rank, min(_WIDTH_GROUPS, len(rank)))
+    bars = right.bar(
+        range(len(groups)),
+        [100 * holds[group].mean() for group in groups],
+        tick_label=[f"{(high - low)[group].mean():.0f}" for group in groups],
+    )
+    right.bar_label(bars, fmt="%.0f", label_type="center", color="white")
+    right.axhline(100 * level, color=ORANGE, linewidth=1)
+    right.set(
+        xlabel="Mean width, °", ylabel="Held, %", ylim=(0, 100), title="Equal groups by width"
     )
     return embedded(figure)
 

@@ -17,7 +17,7 @@ from ..ecg.atomic import write_atomically
 from ..ecg.errors import FileError
 
 #: What zipfile, json and NumPy raise on a damaged file, and what a wrong field leads to.
-_DAMAGE = (
+DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
     lzma.LZMAError,
@@ -48,7 +48,7 @@ def opened(path: str | os.PathLike[str], kind: str) -> Iterator[zipfile.ZipFile]
                     str(error.args[0]).replace("There is no item named ", "").split(" in the")[0]
                 )
                 raise FileError(path, f"is not a whole {kind}: it lacks {cause}.") from error
-            except (*_DAMAGE, OSError) as error:
+            except (*DAMAGE, OSError) as error:
                 raise FileError(path, f"is a damaged {kind} ({error}).") from error
     except OSError as error:
         raise FileError(path, f"cannot be read ({error.strerror or error}).") from error

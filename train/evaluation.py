@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +10,16 @@ from numpy.typing import NDArray
 from ..device_sim.bundle import Bundle
 from ..device_sim.constants import TOO_SHORT
 from ..device_sim.replay import replay
+from ..device_sim.result import WindowResult
+from ..device_sim.settings import DeviceSettings
 from ..ecg.errors import QrstkitError
 from ..ecg.ptbxl import record_info
 from ..ecg.recording import Recording
-from ..ecg.reference.angles import angle_between_deg
 from ..ecg.reference.measure import measure
 from .baseline import baseline_angles_deg
-from .float_network import FloatNetwork
+from .bundled import float_network_of, least_squares_of
 from .identity import identify
+from .interval import SWAP, angles_rad
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,10 @@ class Case:
     float_deg: float | None
     least_squares_deg: float | None
     average: NDArray[np.int16] | None
+    interval_deg: tuple[float, float] | None = None
+    wide: bool = False
+    #: None where there is no angle, or the model has no such flag.
+    arms_swapped: bool | None = None
 
 
 def paths_in_folds(paths: Sequence[Path], folds: Collection[int]) -> list[Path]:
@@ -49,23 +54,22 @@ def paths_in_folds(paths: Sequence[Path], folds: Collection[int]) -> list[Path]:
 class Evaluator:
     """Called with a recording, it returns a Case for each window."""
 
-    def __init__(self, bundle: Bundle) -> None:
+    def __init__(self, bundle: Bundle, settings: DeviceSettings | None = None) -> None:
         if bundle.network is None:
             raise QrstkitError("a model without a network gives no angle to evaluate.")
-        self._bundle = bundle
+        self._bundle, self._settings = bundle, settings
+        self._flags_swaps = bundle.network.output.size > SWAP
         self._records = frozenset(bundle.training.get("records", ()))
         self._patients = frozenset(bundle.training.get("patients", ()))
-
-    @cached_property
-    def _float_network(self) -> FloatNetwork | None:
-        weights = self._bundle.float_weights
-        return FloatNetwork.from_bytes(weights) if weights else None
+        self._float_network = float_network_of(bundle)
+        self._least_squares = least_squares_of(bundle)
 
     def __call__(self, recording: Recording) -> list[Case]:
-        windows = replay(recording, self._bundle)
+        windows = replay(recording, self._bundle, settings=self._settings)
         identity = identify(recording)
-        weights = self._bundle.training.get("least_squares")
-        linear = baseline_angles_deg(recording, self._bundle.leads, weights) if weights else None
+        linear = None
+        if self._least_squares is not None:
+            linear = baseline_angles_deg(recording, self._bundle.leads, self._least_squares)
         cases = []
         for index, reference in enumerate(measure(recording)):
             window = windows[index] if index < len(windows) else None
@@ -81,16 +85,29 @@ class Evaluator:
                     status=window.status if window else TOO_SHORT,
                     reference_deg=reference.angle_deg,
                     int8_deg=window.angle_deg if window else None,
-                    float_deg=self._float_deg(window.network_input) if window else None,
+                    float_deg=self._float_deg(window.inputs) if window else None,
                     least_squares_deg=linear[index] if linear else None,
                     average=window.average if window else None,
+                    interval_deg=_interval_deg(window),
+                    wide=bool(window and window.wide),
+                    arms_swapped=self._arms_swapped(window),
                 )
             )
         return cases
 
-    def _float_deg(self, inputs: NDArray[np.int8] | None) -> float | None:
-        if inputs is None or self._float_network is None:
+    def _float_deg(self, inputs: tuple[NDArray[np.int8], ...]) -> float | None:
+        if not inputs or self._float_network is None:
             return None
-        return angle_between_deg(
-            *self._float_network.vectors(inputs[None]).astype(float).reshape(2, 3)
-        )
+        outputs = self._float_network.vectors(*(values[None] for values in inputs))
+        return float(np.degrees(angles_rad(outputs)[0]))
+
+    def _arms_swapped(self, window: WindowResult | None) -> bool | None:
+        if window is None or window.angle_deg is None or not self._flags_swaps:
+            return None
+        return window.arms_swapped
+
+
+def _interval_deg(window: WindowResult | None) -> tuple[float, float] | None:
+    if window is None or window.low_deg is None or window.high_deg is None:
+        return None
+    return window.low_deg, window.high_deg

@@ -2,6 +2,7 @@
 
 import io
 import json
+import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,13 +11,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ..device_sim.archive import array_bytes, zip_bytes
+from ..device_sim.archive import array_bytes, read_array, zip_bytes
 from ..device_sim.network_input import INPUT_SCALE
 
 Floats = NDArray[np.float32]
 
 # Every layer's output is held for a whole batch.
 _BATCH = 64
+_MOST_BYTES = 2**26
 
 
 def real_input(inputs: NDArray[np.int8], length: int) -> Floats:
@@ -85,11 +87,13 @@ class FloatNetwork:
     @classmethod
     def from_bytes(cls, content: bytes) -> "FloatNetwork":
         layers = []
-        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
-            for entry in json.loads(str(arrays["graph"])):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
+                raise ValueError(f"the weights are over {_MOST_BYTES >> 20} MiB")
+            for entry in json.loads(str(read_array(archive, "graph"))):
                 name, kind = entry["name"], entry["kind"]
                 config = {key: entry["config"][key] for key in KINDS[kind].settings}
-                weights = tuple(arrays[f"{name}/{n}"] for n in range(entry["weights"]))
+                weights = tuple(read_array(archive, f"{name}/{n}") for n in range(entry["weights"]))
                 layers.append(FloatLayer(name, kind, tuple(entry["inputs"]), config, weights))
         return cls(tuple(layers))
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from .backend import keras
 from .float_network import ACTIVATIONS, KINDS, FloatLayer, FloatNetwork
 
@@ -10,7 +12,6 @@ _ASSUMED = {
     "data_format": ("channels_last",),
     "dilation_rate": ((1,), [1]),
     "groups": (1,),
-    "axis": (-1, [-1], (-1,)),
     "negative_slope": (0,),
     "threshold": (0,),
     "rms_scaling": (False,),
@@ -28,6 +29,8 @@ def from_keras(model: Any) -> FloatNetwork | None:
     for layer in (*inputs, *others):
         kind, config = type(layer).__name__, layer.get_config()
         if kind not in KINDS or not _is_plain(config, kind):
+            return None
+        if kind.endswith("Normalization") and not _is_over_channels(layer):
             return None
         sources = [] if layer in inputs else layer._inbound_nodes[-1].input_tensors
         layers.append(
@@ -65,6 +68,10 @@ def _source(tensor: Any) -> Any:
 
 def _one_or_list(tensors: list[Any]) -> Any:
     return tensors if len(tensors) > 1 else tensors[0]
+
+
+def _is_over_channels(layer: Any) -> bool:
+    return np.ravel(layer.axis).tolist() in ([-1], [len(layer.output.shape) - 1])
 
 
 def _is_plain(config: dict[str, Any], kind: str) -> bool:

@@ -7,11 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..device_sim.settings import WIDE_LIMIT_DEG
 from ..ecg.ptbxl import CLASSES
 from .evaluation import Case
+from .interval import LEVEL
 
 RESAMPLES = 1000
 RANGE_EDGES_DEG = (0, 30, 60, 90, 120, 150, 180)
+_Z = 1.96
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,37 @@ class Errors:
 
 
 @dataclass(frozen=True)
+class Share:
+    """`count` windows of `total`. The 95% interval is Wilson's; with no windows, all is None."""
+
+    count: int
+    total: int
+    value: float | None
+    low: float | None
+    high: float | None
+
+
+@dataclass(frozen=True)
+class IntervalScores:
+    #: The share that the interval is meant to hold, and the share that it does.
+    level: float
+    holds: Share
+    mean_width_deg: float
+    median_width_deg: float
+    #: The mean width of the angle plus or minus one constant, within 0–180°, that holds as many.
+    constant_width_deg: float
+
+
+@dataclass(frozen=True)
+class WideScores:
+    """The device's flag, against the reference's angle being over the limit."""
+
+    limit_deg: float
+    sensitivity: Share
+    specificity: Share
+
+
+@dataclass(frozen=True)
 class Scores:
     windows: int
     #: The windows that the reference accepts, and those among them with an angle from the device.
@@ -47,6 +81,11 @@ class Scores:
     #: Bland–Altman without a normal distribution: the median of int8 less reference, and the
     #: percentiles 2.5 and 97.5.
     agreement_deg: Estimate | None
+    #: None for a model without an interval.
+    interval: IntervalScores | None
+    wide: WideScores
+    #: The answered windows that are flagged, or None for a model without that flag.
+    arms_swapped: Share | None
 
     @property
     def coverage(self) -> float:
@@ -84,7 +123,52 @@ def errors_of(cases: Sequence[Case], method: str = "int8") -> Errors:
     return Errors(len(sizes), rmse, mean, median)
 
 
-def score(cases: Sequence[Case]) -> Scores:
+def share_of(outcomes: Sequence[bool]) -> Share:
+    count, total = int(sum(outcomes)), len(outcomes)
+    if not total:
+        return Share(0, 0, None, None, None)
+    middle = (count + _Z**2 / 2) / (total + _Z**2)
+    reach = _Z * (count * (total - count) / total + _Z**2 / 4) ** 0.5 / (total + _Z**2)
+    return Share(count, total, count / total, max(middle - reach, 0), min(middle + reach, 1))
+
+
+def interval_scores(cases: Sequence[Case]) -> IntervalScores | None:
+    rows = [
+        (c.reference_deg, c.int8_deg, *c.interval_deg) for c in answered(cases) if c.interval_deg
+    ]
+    if not rows:
+        return None
+    reference, angle, low, high = np.array(rows).T
+    holds = share_of(((low <= reference) & (reference <= high)).tolist())
+    reach = np.sort(np.abs(angle - reference))[holds.count - 1] if holds.count else 0
+    constant = np.minimum(angle + reach, 180) - np.maximum(angle - reach, 0)
+    widths = (np.mean(high - low), np.median(high - low), constant.mean())
+    return IntervalScores(LEVEL, holds, *map(float, widths))
+
+
+def wide_scores(cases: Sequence[Case], limit_deg: float) -> WideScores:
+    pairs = [((case.reference_deg or 0) > limit_deg, case.wide) for case in answered(cases)]
+    return WideScores(
+        limit_deg,
+        sensitivity=share_of([flagged for is_wide, flagged in pairs if is_wide]),
+        specificity=share_of([not flagged for is_wide, flagged in pairs if not is_wide]),
+    )
+
+
+def summary(scores: Scores) -> dict[str, float]:
+    """The few figures that a bundle keeps about itself."""
+    figures: dict[str, float] = {"windows": scores.answered, "coverage": round(scores.coverage, 3)}
+    if errors := scores.methods.get("int8"):
+        for name in ("rmse_deg", "mean_deg", "median_deg"):
+            figures[name] = round(getattr(errors, name).value, 2)
+    if scores.interval:
+        figures["interval_holds"] = round(scores.interval.holds.value or 0, 3)
+        figures["interval_mean_width_deg"] = round(scores.interval.mean_width_deg, 1)
+    return figures
+
+
+def score(cases: Sequence[Case], wide_limit_deg: float = WIDE_LIMIT_DEG) -> Scores:
+    """`wide_limit_deg` is the limit that the device had when it flagged the cases."""
     measured = [case for case in cases if case.reference_deg is not None]
     scored = answered(cases)
     methods = {
@@ -99,6 +183,7 @@ def score(cases: Sequence[Case]) -> Scores:
         for low, high in pairwise(RANGE_EDGES_DEG)
     }
     limits = np.percentile(differences_deg(scored), (50, 2.5, 97.5)).tolist() if scored else None
+    swaps = [case.arms_swapped for case in scored if case.arms_swapped is not None]
     return Scores(
         windows=len(cases),
         measured=len(measured),
@@ -113,4 +198,7 @@ def score(cases: Sequence[Case]) -> Scores:
         by_class={name: errors_of(group) for name, group in classes.items() if group},
         by_range={name: errors_of(group) for name, group in ranges.items() if group},
         agreement_deg=Estimate(*limits) if limits else None,
+        interval=interval_scores(scored),
+        wide=wide_scores(scored, wide_limit_deg),
+        arms_swapped=share_of(swaps) if swaps else None,
     )

@@ -11,9 +11,10 @@ from ..ecg.errors import QrstkitError
 from ..ecg.reference.angles import angle_between_deg
 from .examples import Example
 
-#: With fewer patients, a 90% interval would have to cover them all and still promise too much.
-FEWEST_HELD_OUT = 10
+# With fewer patients, a 90% interval would have to cover them all and still promise too much.
+_FEWEST_HELD_OUT = 10
 _SHARE_HELD_OUT, _MOST_HELD_OUT = 1 / 8, 1000
+FEWEST_PATIENTS = round(_FEWEST_HELD_OUT / _SHARE_HELD_OUT)
 
 LOW_T_CLASS = "LOWM"
 # A record with several diagnostic classes counts in the rarest.
@@ -27,7 +28,7 @@ def held_out_patients(examples: Sequence[Example], seed: int) -> NDArray[np.bool
         key=lambda patient: hashlib.sha256(f"{seed}/{patient}".encode()).digest(),
     )
     count = min(int(len(patients) * _SHARE_HELD_OUT), _MOST_HELD_OUT)
-    chosen = set(patients[:count]) if count >= FEWEST_HELD_OUT else set()
+    chosen = set(patients[:count]) if count >= _FEWEST_HELD_OUT else set()
     return np.array([example.identity.patient in chosen for example in examples])
 
 
