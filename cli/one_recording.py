@@ -10,13 +10,21 @@ if TYPE_CHECKING:
     from ..ecg.recording_stream import RecordingStream
 
 
-def open_one(path: Path, warnings: list[dict[str, str]]) -> "RecordingStream":
-    """The recording at `path`, or the only one in that folder. Its doubts go into `warnings`."""
-    from ..ecg.reading import find_recordings, open_recording
+def one_path(path: Path) -> Path:
+    """`path`, or the only recording in that folder."""
+    from ..ecg.reading import find_recordings
 
     first, *others = find_recordings([path])
     if others:
         raise FileError(path, f"holds {len(others) + 1} recordings. Name one, such as {first}.")
+    return first
+
+
+def open_one(path: Path, warnings: list[dict[str, str]]) -> "RecordingStream":
+    """The recording at `one_path`. Its doubts go into `warnings`."""
+    from ..ecg.reading import open_recording
+
+    first = one_path(path)
     recording = open_recording(first)
     for note in recording.notes:
         warn(f"{first}: {note}")

@@ -8,14 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..ecg.errors import FileError
 from .csv_output import csv_rows
-from .one_recording import open_one
 from .options import (
     DEFAULT_MODEL,
     AgeOption,
     LeadsOption,
-    ModelOption,
     ReportOption,
     SexOption,
     device_settings,
@@ -25,6 +22,7 @@ from .terminal import JsonFlag, out, print_json, print_table, progress, say, war
 
 if TYPE_CHECKING:
     from ..train.serial.trend import MarkedChange, Trend, TrendPoint
+    from .trend_source import Source
 
 _CHANGE_TITLES = ("began", "marked", "moved", "angle before", "angle after", "QRS turn", "T turn")
 _PARTS = {"qrs": "QRS vector", "t": "T vector", "angle": "angle"}
@@ -37,7 +35,15 @@ def trend(
             metavar="PATH", help="A long recording, or what `stream` recorded.", readable=False
         ),
     ],
-    model: ModelOption = DEFAULT_MODEL,
+    model: Annotated[
+        str | None,
+        typer.Option(
+            "--model",
+            metavar="MODEL",
+            help="A bundle, the name of a shipped one, or `none` for no network.",
+            show_default=f"{DEFAULT_MODEL}; for what `stream` recorded, the logged results",
+        ),
+    ] = None,
     leads: LeadsOption = None,
     report: ReportOption = None,
     csv: Annotated[
@@ -48,58 +54,59 @@ def trend(
     as_json: JsonFlag = False,
 ) -> None:
     """Follow the angle, the heart rate and the coverage over time, and mark lasting changes."""
-    from ..device_sim.bundle_file import load_model
-    from ..device_sim.replay import replay_stream
     from ..train.serial.trend import SERIES, WINDOW_S, follow, summarise
+    from .trend_source import open_source
 
-    bundle, settings = load_model(model, leads), device_settings(sex, age, None)
-    check_outputs([report, csv], [path, model])
     warnings: list[dict[str, str]] = []
-    recording = open_one(path, warnings)
-    if recording.duration_s < WINDOW_S:
-        raise FileError(path, f"is shorter than one window of {WINDOW_S:g} s. Use a longer one.")
-    points = follow(replay_stream(recording, bundle, settings=settings))
+    source = open_source(path, model, leads, device_settings(sex, age, None), warnings)
+    check_outputs([report, csv], [path, *source.files])
+    points = follow(source.windows)
     with ExitStack() as stack:
         if csv:
             titles = ("start_s", "status", *SERIES, "arms_swapped", "change")
             points = _written(points, stack.enter_context(csv_rows(csv, titles)), titles[:-1])
-        advance = stack.enter_context(progress("Replaying", int(recording.duration_s / WINDOW_S)))
-        found = summarise(_counted(points, advance), recording.duration_s)
+        advance = stack.enter_context(progress("Following", int(source.duration_s / WINDOW_S)))
+        found = summarise(_counted(points, advance), source.duration_s)
 
-    notes = list(_notes(found, has_network=bundle.network is not None))
+    notes = list(_notes(found, source))
     for note in notes:
         warn(f"{path}: {note}")
         warnings.append({"file": str(path), "message": note})
-    rows = [_change_row(change) for change in found.changes]
+    tables = {"Lasting changes": found.changes}
+    if source.logged_changes != found.changes:
+        tables["Marked while it was recorded"] = source.logged_changes
+    rows = {title: list(map(_change_row, changes)) for title, changes in tables.items() if changes}
     if as_json:
         print_json(
             {
-                "record": recording.name,
-                "duration_s": recording.duration_s,
+                "record": source.record,
+                "duration_s": source.duration_s,
                 "windows": found.statuses.total(),
                 "statuses": found.statuses,
                 "coverage": found.coverage,
                 "baseline_deg": found.baseline_deg,
-                "events": [asdict(change) for change in found.changes],
+                "events": list(map(asdict, found.changes)),
+                "logged_events": list(map(asdict, source.logged_changes)),
                 "warnings": warnings,
             }
         )
     else:
-        out.print(_summary(found, recording.duration_s))
-        if rows:
-            print_table(_CHANGE_TITLES, rows, text_columns=3)
+        if found.statuses:
+            out.print(_summary(found, source.duration_s))
+        for title, table in rows.items():
+            out.print(f"\n{title}:")
+            print_table(_CHANGE_TITLES, table, text_columns=3)
     if report:
         from .trend_report import write_trend_report
 
         write_trend_report(
             report,
             found,
-            record=recording.name,
-            model=bundle,
-            duration=_clock(recording.duration_s),
+            source=source,
+            duration=_clock(source.duration_s),
             notes=notes,
             titles=_CHANGE_TITLES,
-            rows=rows,
+            tables=rows,
         )
     for written in filter(None, (report, csv)):
         say(f"Wrote {written}.")
@@ -120,8 +127,13 @@ def _counted(points: "Iterable[TrendPoint]", advance: Callable[[], None]) -> "It
         yield point
 
 
-def _notes(found: "Trend", has_network: bool) -> Iterator[str]:
-    if not has_network:
+def _notes(found: "Trend", source: "Source") -> Iterator[str]:
+    if not found.statuses:
+        yield (
+            f"the log holds no window's result, and {len(source.logged_changes)} of the device's "
+            "changes. For a chart, record 10 s or more without --events-only."
+        )
+    elif not source.has_network:
         yield "without a model there is no angle, so no change can be marked."
     elif found.baseline_deg is None:
         yield (
@@ -154,5 +166,5 @@ def _change_row(change: "MarkedChange") -> tuple[str, ...]:
 
 
 def _clock(seconds: float) -> str:
-    minutes, second = divmod(int(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+    minutes, second = divmod(int(abs(seconds)), 60)
+    return f"{'-' * (seconds < 0)}{minutes // 60}:{minutes % 60:02}:{second:02}"

@@ -16,7 +16,7 @@ _MARK = "#b3261e"
 
 def write_trend_report(path: Path, trend: Trend, **context: object) -> None:
     with matplotlib.rc_context(STYLE):
-        chart = embedded(_chart(trend))
+        chart = embedded(_chart(trend)) if trend.statuses else None
     write_report(path, "trend", trend=trend, chart=chart, **context)
 
 

@@ -6,16 +6,35 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import Protocol
 
 import numpy as np
 
-from ...device_sim.change import PART_NAMES, ChangeDetector, ChangeEvent
+from ...device_sim.change import PART_NAMES, ChangeDetector, ChangeEvent, Reading
 from ...device_sim.constants import RATE_HZ, WINDOW_SAMPLES
-from ...device_sim.result import WindowResult
 from ...ecg.reference.angles import angle_between_deg
 
 WINDOW_S = WINDOW_SAMPLES / RATE_HZ
 MOST_SPANS = 720
+
+
+class Window(Reading, Protocol):
+    """What a trend takes from a window's result, whether that is replayed or logged."""
+
+    @property
+    def start_s(self) -> float: ...
+    @property
+    def status(self) -> str: ...
+    @property
+    def angle_deg(self) -> float | None: ...
+    @property
+    def low_deg(self) -> float | None: ...
+    @property
+    def high_deg(self) -> float | None: ...
+    @property
+    def heart_rate_bpm(self) -> float | None: ...
+    @property
+    def arms_swapped(self) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -91,7 +110,7 @@ class Trend:
         return self.statuses["ok"] / max(self.statuses.total(), 1)
 
 
-def follow(windows: Iterable[WindowResult]) -> Iterator[TrendPoint]:
+def follow(windows: Iterable[Window]) -> Iterator[TrendPoint]:
     """Each of `windows`, such as `replay_stream` gives, with what the detector makes of it."""
     detector = ChangeDetector()
     for window in windows:
@@ -129,7 +148,7 @@ def summarise(points: Iterable[TrendPoint], duration_s: float) -> Trend:
     return Trend(span_s, series, statuses, swapped, changes, baseline_deg)
 
 
-def _against_baseline(window: WindowResult, detector: ChangeDetector) -> dict[str, float]:
+def _against_baseline(window: Window, detector: ChangeDetector) -> dict[str, float]:
     if detector.baseline_centideg is None:
         return {}
     found = {"baseline_deg": detector.baseline_centideg / 100}
@@ -144,8 +163,8 @@ def _against_baseline(window: WindowResult, detector: ChangeDetector) -> dict[st
 
 def _marked(start_s: float, event: ChangeEvent) -> MarkedChange:
     return MarkedChange(
-        start_s - event.windows_ago * WINDOW_S,
-        start_s + WINDOW_S,
+        round(start_s - event.windows_ago * WINDOW_S, 3),
+        round(start_s + WINDOW_S, 3),
         event.moved_names,
         event.before_centideg / 100,
         event.after_centideg / 100,

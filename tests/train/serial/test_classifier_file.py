@@ -21,21 +21,9 @@ JSON = st.recursive(
     max_leaves=4,
 )
 FIELDS = [
-    *(
-        [
-            "format",
-            "version",
-            "descriptors",
-            "centres",
-            "centres.0",
-            "scales",
-            "scales.0",
-            "networks",
-            "vcg",
-        ]
-    ),
-    *(["auc", "auc.low", "pair_digests", "networks.signed", "networks.signed.widths"]),
-    *(["networks.signed.widths.1", "networks.signed.weights", "networks.signed.weights.0"]),
+    *("format", "version", "descriptors", "centres", "centres.0", "scales", "scales.0", "vcg"),
+    *("auc", "auc.low", "pair_digests", "networks", "networks.signed"),
+    *(f"networks.signed.{name}" for name in ("widths", "widths.1", "weights", "weights.0")),
 ]
 
 

@@ -1,0 +1,113 @@
+"""The results and the changes in a recorder's log, which outlast samples that a link lost."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ...device_sim.change import PART_NAMES
+from ...device_sim.stream_log import LOG_SUFFIX, StreamLog
+from ...ecg.errors import FileError
+from .trend import WINDOW_S, MarkedChange
+
+#: As the recorder calls a window whose result never came.
+NO_RESULT = "no_result"
+
+_LONGEST_S = 400 * 86400
+_Parsed = TypeVar("_Parsed")
+
+
+@dataclass(frozen=True)
+class LoggedResult:
+    start_s: float
+    status: str
+    angle_deg: float | None = None
+    low_deg: float | None = None
+    high_deg: float | None = None
+    heart_rate_bpm: float | None = None
+    arms_swapped: bool = False
+    vectors: tuple[int, ...] = (0,) * 6
+
+    @property
+    def angle_centideg(self) -> int | None:
+        return None if self.angle_deg is None else round(100 * self.angle_deg)
+
+
+def find_log(path: str | os.PathLike[str]) -> StreamLog | None:
+    """By the name that was recorded under, or by any of its files. It may have no samples."""
+    stem = Path(path)
+    stem = stem.with_suffix("") if stem.suffix in (".hea", ".dat", LOG_SUFFIX) else stem
+    if os.path.isdir(path) or not os.path.isfile(f"{stem}{LOG_SUFFIX}"):  # noqa: PTH112, PTH113
+        return None
+    return StreamLog.beside(f"{stem}.hea")
+
+
+def logged_results(log: StreamLog) -> Iterator[LoggedResult]:
+    """Each window since the recording began, and NO_RESULT for each 10 s that has none."""
+    end_s = 0.0
+    for number, result in _parsed(log, "window", _result):
+        if result.start_s < 0:
+            continue
+        if result.start_s < end_s - WINDOW_S:
+            raise FileError(log.path, f"line {number} goes back in time. Put the lines in order.")
+        while end_s + WINDOW_S <= result.start_s:
+            yield LoggedResult(end_s, NO_RESULT)
+            end_s += WINDOW_S
+        yield result
+        end_s = result.start_s + WINDOW_S
+
+
+def logged_duration_s(log: StreamLog) -> float:
+    """To the end of the last window; 0 if there is none."""
+    return max((result.start_s + WINDOW_S for result in logged_results(log)), default=0.0)
+
+
+def logged_changes(log: StreamLog) -> list[MarkedChange]:
+    return [change for _, change in _parsed(log, "change", _change)]
+
+
+def _parsed(
+    log: StreamLog, kind: str, parse: Callable[[dict[str, Any]], _Parsed]
+) -> Iterator[tuple[int, _Parsed]]:
+    for number, entry in enumerate(log.entries(), start=2):
+        try:
+            if entry.get("type") == kind:
+                yield number, parse(entry)
+        except (KeyError, TypeError, ValueError):
+            raise FileError(log.path, f"line {number} is a damaged {kind}. Delete it.") from None
+
+
+def _result(entry: dict[str, Any]) -> LoggedResult:
+    angle, low, high, rate = (
+        None if entry[name] is None else _number(entry[name], 0, most)
+        for name, most in (
+            ("angle_deg", 180),
+            ("low_deg", 180),
+            ("high_deg", 180),
+            ("heart_rate_bpm", 2**16),
+        )
+    )
+    given = [0] * 6 if angle is None else entry["vectors"]
+    vectors = tuple(int(_number(value, -(2**15), 2**15)) for value in given)
+    if len(vectors) != 6 or not isinstance(status := entry["status"], str):
+        raise ValueError
+    start_s = _number(entry["start_s"], -_LONGEST_S, _LONGEST_S)
+    return LoggedResult(
+        start_s, status, angle, low, high, rate, bool(entry["arms_swapped"]), vectors
+    )
+
+
+def _change(entry: dict[str, Any]) -> MarkedChange:
+    began_s, marked_s = (
+        round(_number(entry[n], -(2**31), 2**31), 3) for n in ("began_s", "marked_s")
+    )
+    moved = tuple(part for part in PART_NAMES if part in entry["moved"])
+    angles = ("before_deg", "after_deg", "qrs_turn_deg", "t_turn_deg")
+    return MarkedChange(began_s, marked_s, moved, *(_number(entry[n], 0, 180) for n in angles))
+
+
+def _number(value: Any, least: float, most: float) -> float:
+    if not least <= value <= most:
+        raise ValueError
+    return float(value)
