@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..ecg.errors import FileError
+from ..ecg.errors import FileError, QrstkitError
 from .archive import check_version
 from .settings import DeviceSettings
 
@@ -82,7 +82,12 @@ class StreamLog:
             first = json.loads(line)
             check_version(first["version"], STREAM_LOG_VERSION, path, "stream log")
             given = {field.name: first[field.name] for field in fields(StreamInfo)}
-            return cls(path, StreamInfo(**given | {"leads": tuple(given["leads"])}))
+            info = StreamInfo(**given | {"leads": tuple(given["leads"])})
+            if not all(isinstance(t, str) for t in (*info.leads, info.model_hash)):
+                raise ValueError("no text")
+            if not isinstance(info.model, str | None):
+                raise ValueError("no name")
+            return cls(path, info)
         except (ValueError, KeyError, TypeError, RecursionError):
             raise _damaged(path, 1) from None
 
@@ -96,13 +101,15 @@ class StreamLog:
                 continue
             try:
                 carry, words = entry["carry"], entry["settings"]
+                if (first_sample := int(entry["first_sample"])) < 0:
+                    raise ValueError("before the start")
                 yield LoggedWindow(
-                    first_sample=int(entry["first_sample"]),
+                    first_sample=first_sample,
                     carry=None if carry is None else np.array(carry, np.int32),
                     input_crc=entry["input_crc"],
                     settings=None if words is None else DeviceSettings.from_words(*words),
                 )
-            except (ValueError, KeyError, TypeError, OverflowError):
+            except (ValueError, KeyError, TypeError, OverflowError, QrstkitError):
                 raise _damaged(self.path, number) from None
 
     def _numbered(self) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -20,7 +20,7 @@ from .updates import (
 )
 
 #: How much signal is kept, and a day of windows.
-_KEPT_S, _KEPT_WINDOWS, _KEPT_CHANGES = 12, 8640, 1000
+_KEPT_S, _KEPT_WINDOWS, _KEPT_CHANGES = 14, 8640, 1000
 
 
 class Monitor:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from codecs import BOM_UTF8
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +15,13 @@ from ..ecg.units import millivolts_per
 
 _LONGEST_LINE_BYTES = 1024
 _LINE_END = re.compile(rb"[\r\n]")
-# The Arduino plotter's form, `name:value`.
-_LABEL = re.compile(rb"[A-Za-z][\w-]*[:=]")
-_FIELD = re.compile(rb"[^\s,;]+")
-_NUMERIC_START = re.compile(rb"[-+.]?\d")
+# The Arduino plotter's form, `name:value`. A name's later words begin with a letter too.
+_LABEL = re.compile(rb"(?<![\w.])(?:[A-Za-z][\w-]* ){0,2}[A-Za-z][\w-]*[:=]")
+# Brackets and quotes are how MicroPython prints a tuple or a list.
+_FIELD = re.compile(rb"""[^\s,;()\[\]"']+""")
+# Arduino prints `ovf` for a float that is too large.
+_NUMBER = re.compile(rb"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf|ovf)", re.IGNORECASE)
+_WORD = re.compile(rb"[A-Za-z]{3}")
 
 
 class NumberLines:
@@ -62,20 +66,18 @@ class NumberLines:
             return np.where(np.isfinite(values), values * self._unit_mv, np.nan)
 
     def _row(self, line: bytes) -> list[float] | None:
-        fields = _FIELD.findall(_LABEL.sub(b" ", line[:_LONGEST_LINE_BYTES]))
+        text = _LABEL.sub(b" ", line[:_LONGEST_LINE_BYTES].removeprefix(BOM_UTF8))
+        fields = _FIELD.findall(text)
         if not fields:
             return None
         if len(fields) == self._width and len(line) <= _LONGEST_LINE_BYTES:
-            try:
-                row = [float(fields[column]) for column in self._used]
-            except ValueError:
-                pass
-            else:
+            numbers = [fields[column].lower() for column in self._used]
+            if all(map(_NUMBER.fullmatch, numbers)):
                 self.sound_lines += 1
-                return row
+                return [float(number.replace(b"ovf", b"nan")) for number in numbers]
         self.last_other = line[:60].decode("ascii", errors="replace")
-        # A banner or a remark takes no sample's place.
-        if not self.sound_lines or not _NUMERIC_START.match(fields[0]):
+        # A banner or a remark takes no sample's place. The `!` of a lead that is off does.
+        if not self.sound_lines or (_WORD.search(line) and not _NUMBER.fullmatch(fields[0])):
             return None
         self.damaged_lines += 1
         return [math.nan] * len(self._used)

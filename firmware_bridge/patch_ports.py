@@ -12,16 +12,25 @@ from ..ecg.errors import QrstkitError, UnavailableError
 from .errors import LinkError
 from .transport import StreamTransport, Transport
 
+_DEVICE_BUFFER_BYTES = 1023
+
+
+class PatchClient(Transport):
+    async def hang_up(self) -> bytes:
+        """Close after all that was written, and return what the client sent before it noticed."""
+        await self.close()
+        return b""
+
 
 class PatchPort(ABC):
     #: What a client gives as its SOURCE.
     source: str
 
     @abstractmethod
-    async def accept(self) -> Transport:
-        """The next client. Closing it hangs up, after all that was written."""
+    async def accept(self) -> PatchClient:
+        """The next client."""
 
-    async def accept_again(self) -> Transport:
+    async def accept_again(self) -> PatchClient:
         """The client that comes back after it was hung up on."""
         return await self.accept()
 
@@ -51,7 +60,7 @@ class SocketPort(PatchPort):
         self.host, port = self._server.getsockname()[:2]
         self.source = f"socket://{f'[{host}]' if ':' in host else host}:{port}"
 
-    async def accept(self) -> Transport:
+    async def accept(self) -> PatchClient:
         link, _ = await asyncio.get_running_loop().sock_accept(self._server)
         # At full speed the system would hold megabytes, and each answer would wait behind them.
         link.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2**15)
@@ -61,15 +70,19 @@ class SocketPort(PatchPort):
         self._server.close()
 
 
-class _SocketClient(StreamTransport):
-    async def close(self) -> None:
+class _SocketClient(StreamTransport, PatchClient):
+    async def hang_up(self) -> bytes:
         # Closing over unread bytes resets the link, and the client would lose its last frames.
-        with suppress(OSError, LinkError):
-            self._writer.write_eof()
-            async with asyncio.timeout(10):
-                while True:
-                    await self.read()
-        await super().close()
+        sent = b""
+        try:
+            with suppress(OSError, LinkError):
+                self._writer.write_eof()
+                async with asyncio.timeout(10):
+                    while True:
+                        sent = (sent + await self.read())[-_DEVICE_BUFFER_BYTES:]
+        finally:
+            await self.close()
+        return sent
 
 
 class TerminalPort(PatchPort):
@@ -86,7 +99,7 @@ class TerminalPort(PatchPort):
         os.close(slave)
         os.set_blocking(self._master, False)
 
-    async def accept(self) -> Transport:
+    async def accept(self) -> PatchClient:
         # A port that has just been opened discards what it holds, so the client speaks first.
         client = _TerminalClient(self._master, self.source)
         while True:
@@ -95,14 +108,14 @@ class TerminalPort(PatchPort):
                 return client
             await asyncio.sleep(0.05)
 
-    async def accept_again(self) -> Transport:
+    async def accept_again(self) -> PatchClient:
         return _TerminalClient(self._master, self.source)
 
     def close(self) -> None:
         os.close(self._master)
 
 
-class _TerminalClient(Transport):
+class _TerminalClient(PatchClient):
     """It polls, since the event loop cannot wait on a terminal on every system."""
 
     _POLL_S = 0.005

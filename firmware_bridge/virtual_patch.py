@@ -13,7 +13,7 @@ from ..ecg.errors import FileError
 from ..ecg.reading import AnyRecording, open_recording
 from .errors import LinkError
 from .faults import Faults, LossyLine, Outages
-from .patch_ports import PatchPort
+from .patch_ports import PatchClient, PatchPort
 from .transport import StreamTransport, Transport
 
 
@@ -60,7 +60,7 @@ class VirtualPatch:
             self._say("The client has left.")
         self._say("The recording has ended.")
 
-    async def _boot(self, client: Transport) -> bool:
+    async def _boot(self, client: PatchClient) -> bool:
         self._say("A client has connected.")
         process = await asyncio.create_subprocess_exec(
             *self._command,
@@ -79,12 +79,19 @@ class VirtualPatch:
         finally:
             with suppress(ProcessLookupError):
                 process.kill()
-            await process.communicate()
-            await client.close()
+            # Cancelled or not, its pipes must be closed while there is a loop to do it.
+            ending = asyncio.gather(process.communicate(), client.hang_up())
+            try:
+                await asyncio.shield(ending)
+            finally:
+                await ending
 
-    async def _after_outage(self, board: "_Board", client: Transport) -> Transport:
-        async def next_client() -> Transport:
-            await client.close()
+    async def _after_outage(self, board: "_Board", client: PatchClient) -> PatchClient:
+        async def next_client() -> PatchClient:
+            late = await client.hang_up()
+            # At full speed the client is far behind, and for it the link was still up.
+            if self._full_speed:
+                await board.take(late)
             return await self._port.accept_again()
 
         accepting = asyncio.create_task(next_client())
@@ -118,6 +125,9 @@ class _Board:
         for task in done:
             task.result()
         return sending in done
+
+    async def take(self, data: bytes) -> None:
+        await self._pipes.write(b"".join(self._down.carry(data)))
 
     async def run_unheard(self, may_return: Callable[[], bool]) -> None:
         is_down = True
@@ -154,4 +164,4 @@ class _Board:
     async def _take_commands(self, client: Transport) -> None:
         with suppress(LinkError):
             while True:
-                await self._pipes.write(b"".join(self._down.carry(await client.read())))
+                await self.take(await client.read())

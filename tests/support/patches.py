@@ -3,17 +3,23 @@
 import asyncio
 import functools
 import json
+import socket
 import subprocess
+import sys
 import tempfile
 import threading
+import time
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from qrstkit.boards.build import firmware_sources
 from qrstkit.boards.toolchain import compiler_command
+from qrstkit.device_sim.bundle import Bundle
 from qrstkit.device_sim.recorded import replay_as_recorded
 from qrstkit.firmware_bridge.patch_ports import SocketPort
 from qrstkit.firmware_bridge.virtual_patch import VirtualPatch
+
+from .random_networks import Builder
 
 _PROGRAMS = {}
 
@@ -79,3 +85,54 @@ def assert_replay_gives_the_logged_bits(record, model=None):
         cut = [w for s, w in replayed.items() if 0 <= gap["first_sample"] - round(s * 250) < 2500]
         assert all(window.status == "lead_off" for window in cut)
     return len(whole)
+
+
+def counts_file(folder, counts):
+    """The options that put these counts at the firmware's front end."""
+    counts.astype("<i4").tofile(folder / "counts")
+    return "--counts", folder / "counts"
+
+
+@contextmanager
+def playing(*pieces):
+    """The SOURCE of a socket that sends each client the next piece. It hangs up between them."""
+
+    def serve():
+        with suppress(OSError):
+            for left, piece in zip(reversed(range(len(pieces))), pieces, strict=True):
+                with server.accept()[0] as link:
+                    link.sendall(piece)
+                    if left:
+                        link.shutdown(socket.SHUT_WR)
+                    while link.recv(4096):
+                        pass
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=serve, daemon=True).start()
+        yield f"socket://127.0.0.1:{server.getsockname()[1]}"
+
+
+@contextmanager
+def running(*arguments):
+    """A command as a process of its own."""
+    command = [sys.executable, "-m", "qrstkit", *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
+    with subprocess.Popen(command, **pipes) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_until(condition, patience_s=180):
+    give_up_at = time.monotonic() + patience_s
+    while not condition():
+        assert time.monotonic() < give_up_at, "it never happened"
+        time.sleep(0.02)
+
+
+def wearer_model(leads):
+    """A tiny network with random weights, in which sex and age weigh as much as the beat."""
+    b = Builder(0)
+    beat, wearer = b.input([1, 1, 88, len(leads)]), b.input([1, 2])
+    return Bundle(tuple(leads), tflite=b.finish(b.dense(b.join(wearer, b.dense(beat, 4)), 9)))
