@@ -57,7 +57,9 @@ def fit(
     check_outputs([path, report, csv], [source])
     pairs = read_pairs(source, TRAINING_FOLDS)
     if pairs[0].is_case is None:
-        raise FileError(source, "has no column label. Add one: 1 for a case, 0 for a control.")
+        raise FileError(
+            source, "has no labels. Add them in a column label: 1 for a case, 0 for a control."
+        )
     measured = measure_pairs(source, pairs, leads, partial(check_folds, folds=folds))
     data = measured.descriptors, measured.labels, measured.patients
 

@@ -78,7 +78,8 @@ def measure_pairs(
 
     chosen = parse_leads(leads) if leads else None
     _check(source, MeasuredPairs(pairs), check)
-    measured, notes = MeasuredPairs(), set()
+    measured = MeasuredPairs()
+    notes: set[str] = set()
     with progress("Comparing", len(pairs)) as advance:
         for pair in pairs:
             advance()

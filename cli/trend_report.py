@@ -33,8 +33,8 @@ def _chart(trend: Trend) -> Figure:
         if np.isfinite(values).any():
             axes.stairs(values, edges, baseline=None, color=colour, label=label, linestyle=style)
 
-    heights = [3] * bool(np.isfinite(series["angle_deg"]).any())
-    heights += [2] * bool(np.isfinite(series["t_turn_deg"]).any()) + [1.5, 1]
+    heights = [3.0] * bool(np.isfinite(series["angle_deg"]).any())
+    heights += [2.0] * bool(np.isfinite(series["t_turn_deg"]).any()) + [1.5, 1.0]
     figure = new_figure(10, 1 + sum(heights))
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     if len(panels) > 2:

@@ -81,7 +81,7 @@ def test_a_missing_file_is_reported_and_the_rest_go_on(ward, fitted, tmp_path):
     [
         (range(0, 20, 2), True, "one class only: none is a case"),
         (range(6), True, "come from 3 patients, and at least 5"),
-        (range(20), False, "has no column label"),
+        (range(20), False, "has no labels"),
     ],
 )
 def test_a_table_that_cannot_be_fitted_gets_one_line(ward, patients, labelled, cause):

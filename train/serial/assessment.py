@@ -59,7 +59,7 @@ def cross_validate(
     scores = {name: np.empty(len(labels)) for name in METHODS}
     for fold in range(folds):
         held, rest = fold_of == fold, np.flatnonzero(fold_of != fold)
-        classifier = fit(descriptors[rest], labels[rest], [patients[n] for n in rest])
+        classifier = fit(descriptors[rest], labels[rest], [patients[n] for n in rest.tolist()])
         for name, values in classifier.scores(descriptors[held]).items():
             scores[name][held] = values
     return scores

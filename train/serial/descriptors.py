@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,7 +74,7 @@ def features_of(beat: MeasuredBeat, angle_deg: float, heart_rate_bpm: float) -> 
         t_integral_mv_ms=float(np.linalg.norm(t_integral)),
         qrs_complexity_percent=complexity_percent(qrs_loop),
         t_complexity_percent=complexity_percent(t_loop),
-        ventricular_gradient_mv_ms=qrs_integral + t_integral,
+        ventricular_gradient_mv_ms=np.asarray(qrs_integral + t_integral),
         angle_deg=angle_deg,
         heart_rate_bpm=heart_rate_bpm,
         j_vector_mv=heart_mv[bounds.qrs_offset],
@@ -90,7 +91,9 @@ def complexity_percent(loop: Floats) -> float:
 
 
 def median_features(windows: Sequence[Features]) -> Features:
-    medians = (np.median([getattr(w, name) for w in windows], axis=0) for name in _FEATURE_NAMES)
+    medians: list[Any] = [
+        np.median([getattr(window, name) for window in windows], axis=0) for name in _FEATURE_NAMES
+    ]
     return Features(*medians)
 
 

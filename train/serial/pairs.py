@@ -1,9 +1,9 @@
 """Pairs of ECGs: those that a table lists, or the successive ones of PTB-XL's patients."""
 
 import os
-import re
 from collections import defaultdict
 from collections.abc import Container, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -14,9 +14,9 @@ from ...ecg.reading import find_recordings, identify
 from ...ecg.table import Table, read_table
 
 _WAY_OUT = "A table of pairs is a CSV file with the columns baseline, followup, label."
-_LABELS = {
-    **dict.fromkeys(("1", "case", "true", "yes"), True),
-    **dict.fromkeys(("0", "control", "false", "no"), False),
+_LABELS: dict[str | float, bool] = {
+    **dict.fromkeys((1, "case", "true", "yes"), True),
+    **dict.fromkeys((0, "control", "false", "no"), False),
 }
 _TITLES = {
     "followup": ("followup", "follow_up"),
@@ -80,12 +80,14 @@ def table_pairs(path: Path) -> list[Pair]:
     if twice := [t for t in ("baseline", *titles.values()) if t and table.titles.count(t) > 1]:
         raise FileError(path, f"has two columns named {twice[0]}. Rename one of them.")
     rows = len(table.rows)
+    # A column with nothing in it is no column.
+    labelled, named = (titles[n] and any(table.texts(titles[n])) for n in ("label", "patient"))
     pairs = map(
         Pair,
         (_located(path, text) for text in _filled(table, "baseline")),
         (_located(path, text) for text in _filled(table, titles["followup"])),
-        _labels(table, titles["label"]) if titles["label"] else [None] * rows,
-        _filled(table, titles["patient"]) if titles["patient"] else [""] * rows,
+        _labels(table, titles["label"]) if labelled else [None] * rows,
+        _filled(table, titles["patient"]) if named else [""] * rows,
     )
     return _with_patients(list(pairs), table.lines)
 
@@ -109,7 +111,9 @@ def _filled(table: Table, title: str) -> list[str]:
 
 def _labels(table: Table, title: str) -> Iterator[bool]:
     for text, line in zip(_filled(table, title), table.lines, strict=True):
-        label = _LABELS.get(re.sub(r"[.,]0{1,2}$", "", text.casefold()))
+        label = _LABELS.get(text.casefold())
+        with suppress(ValueError):
+            label = _LABELS.get(float(text.replace(",", ".")))
         if label is None:
             raise FileError(
                 table.path,

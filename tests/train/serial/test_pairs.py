@@ -83,7 +83,8 @@ def test_a_table_reads_back_as_it_was_written(folder, rows, delimiter, encoding)
 def test_any_rows_give_pairs_or_a_message(folder, rows):
     with suppress(FileError):
         pairs = read(folder, "\n".join(["baseline,followup,label", *map(",".join, rows)]))
-        assert pairs and all(pair.is_case in (True, False) and pair.patient for pair in pairs)
+        assert pairs and all(pair.patient for pair in pairs)
+        assert len({pair.is_case is None for pair in pairs}) == 1
 
 
 def test_a_table_from_a_spreadsheet_means_the_same(folder):
@@ -91,6 +92,11 @@ def test_a_table_from_a_spreadsheet_means_the_same(folder):
     first, second = read(folder, text, "cp1252")
     assert (first.baseline, first.followup) == (folder / "a.hea", folder / "neu" / "ä.hea")
     assert (first.is_case, second.is_case) == (True, False)
+
+
+def test_a_label_may_be_any_spelling_of_its_number_and_an_empty_column_is_none(folder):
+    pairs = read(folder, "baseline,followup,label,patient\na,b,1E+00,\nc,d,０,")
+    assert [(pair.is_case, pair.patient) for pair in pairs] == [(True, "line 2"), (False, "line 3")]
 
 
 def test_pairs_that_share_a_name_a_recording_or_a_ptbxl_patient_are_one_patients(ptbxl):
