@@ -5,18 +5,28 @@ import sys
 import typer
 
 from ..ecg.errors import QrstkitError
-from . import data, leads
+from . import change, data, leads
+from .calibrate import calibrate
+from .cluster_option import with_cluster
+from .compare import compare
 from .demo import demo
+from .devices import devices
 from .evaluate import evaluate
 from .firmware import boards, build, export, flash
 from .measure import measure
 from .profile import profile
 from .quantize import quantize
+from .read_options import add_read_options
 from .replay import replay
+from .search import search
+from .stream import stream
 from .terminal import complain
 from .train import train
+from .trend import trend
 from .validate import ValidateCommand, validate
 from .verify import verify
+from .virtual_patch import virtual_patch
+from .zephyr import zephyr
 
 app = typer.Typer(
     help="The spatial QRS-T angle on a patch with few electrodes, bit for bit from host to device.",
@@ -27,19 +37,31 @@ app = typer.Typer(
 
 app.command()(demo)
 app.add_typer(data.app, name="data")
-app.command()(measure)
-app.command()(train)
+app.command()(with_cluster(measure))
+app.command()(with_cluster(train))
+app.command()(with_cluster(search))
 app.command()(quantize)
-app.command()(evaluate)
-app.command()(replay)
+app.command()(with_cluster(evaluate))
+app.command()(with_cluster(replay))
 app.command()(verify)
 app.command()(profile)
 app.command()(boards)
 app.command()(build)
 app.command()(flash)
 app.command()(export)
+app.command()(zephyr)
+app.command()(devices)
+app.command()(stream)
 app.command(cls=ValidateCommand)(validate)
+app.command()(virtual_patch)
 app.add_typer(leads.app, name="leads")
+app.command()(calibrate)
+app.command()(compare)
+app.command()(trend)
+app.add_typer(change.app, name="change")
+
+# This stays below every command.
+add_read_options(app)
 
 
 def main() -> None:
