@@ -79,6 +79,7 @@ class VirtualPatch:
         finally:
             with suppress(ProcessLookupError):
                 process.kill()
+            process.stdin.close()
             # Cancelled or not, its pipes must be closed while there is a loop to do it.
             ending = asyncio.gather(process.communicate(), client.hang_up())
             try:
