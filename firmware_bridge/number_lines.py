@@ -17,8 +17,9 @@ _LONGEST_LINE_BYTES = 1024
 _LINE_END = re.compile(rb"[\r\n]")
 # The Arduino plotter's form, `name:value`. A name's later words begin with a letter too.
 _LABEL = re.compile(rb"(?<![\w.])(?:[A-Za-z][\w-]* ){0,2}[A-Za-z][\w-]*[:=]")
-# Brackets and quotes are how MicroPython prints a tuple or a list.
-_FIELD = re.compile(rb"""[^\s,;()\[\]"']+""")
+# How MicroPython prints a tuple or a list.
+_BRACKETED = re.compile(rb"\s*[(\[]([^()\[\]]*)[)\]]\s*")
+_FIELD = re.compile(rb"""[^\s,;"']+""")
 # Arduino prints `ovf` for a float that is too large.
 _NUMBER = re.compile(rb"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf|ovf)", re.IGNORECASE)
 _WORD = re.compile(rb"[A-Za-z]{3}")
@@ -66,8 +67,12 @@ class NumberLines:
             return np.where(np.isfinite(values), values * self._unit_mv, np.nan)
 
     def _row(self, line: bytes) -> list[float] | None:
-        text = _LABEL.sub(b" ", line[:_LONGEST_LINE_BYTES].removeprefix(BOM_UTF8))
-        fields = _FIELD.findall(text)
+        text = line[:_LONGEST_LINE_BYTES].removeprefix(BOM_UTF8)
+        if bracketed := _BRACKETED.fullmatch(text):
+            text = bracketed[1]
+        fields = _FIELD.findall(_LABEL.sub(b" ", text))
+        if not self.sound_lines:
+            self._check_order([label[:-1] for label in _LABEL.findall(text)] or fields)
         if not fields:
             return None
         if len(fields) == self._width and len(line) <= _LONGEST_LINE_BYTES:
@@ -81,3 +86,16 @@ class NumberLines:
             return None
         self.damaged_lines += 1
         return [math.nan] * len(self._used)
+
+    def _check_order(self, titles: list[bytes]) -> None:
+        """Swapped leads still look like an ECG, so a board that names its columns is heeded."""
+        if len(titles) != self._width:
+            return
+        names = [title.decode("ascii", errors="replace") for title in titles]
+        folded = [name.casefold() for name in names]
+        for column, lead in zip(self._used, self.leads, strict=True):
+            if lead.casefold() in folded and folded[column] != lead.casefold():
+                raise QrstkitError(
+                    f"the board names its columns {','.join(names)}, and --columns has {lead} "
+                    "in another place. Give them in the board's order."
+                )

@@ -47,7 +47,8 @@ def test_counts_are_scaled_and_a_time_or_a_dash_is_skipped():
 
 
 @pytest.mark.parametrize(
-    "spoilt", [b"1", b"1,2,3", b"1,2\xff", b"\xff1,2", b"1,2" + b" " * 2000, b"1_0,2", b"!"]
+    "spoilt",
+    [b"1", b"1,2,3", b"1,2\xff", b"\xff1,2", b"1,2" + b" " * 2000, b"1_0,2", b"1,(2)", b"!"],
 )
 def test_a_spoilt_line_keeps_its_place_as_a_missing_sample(spoilt):
     lines = reader()
@@ -59,6 +60,12 @@ def test_a_spoilt_line_keeps_its_place_as_a_missing_sample(spoilt):
 def test_what_a_board_prints_for_no_number_is_missing_in_its_own_lead():
     found = rows(b"nan,1\n2,inf\novf,3\n1e999,4\n")
     assert np.array_equal(found, [[NAN, 1], [2, NAN], [NAN, 3], [NAN, 4]], equal_nan=True)
+
+
+@pytest.mark.parametrize("sent", [b"ii,i\n1,2\n", b"II:1 I:2\n"])
+def test_a_board_that_names_its_columns_in_another_order_is_not_read_by_position(sent):
+    with pytest.raises(QrstkitError, match="--columns has I in another place"):
+        rows(sent)
 
 
 def test_a_line_that_lacks_its_start_is_not_read_as_another_number():
