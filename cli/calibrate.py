@@ -7,8 +7,9 @@ import typer
 
 from .leads_fit import SeedOption
 from .leads_output import check_output
+from .one_recording import open_one
 from .options import DEFAULT_MODEL, AgeOption, SexOption, device_settings
-from .terminal import JsonFlag, out, print_json, printable, progress, say, warn
+from .terminal import JsonFlag, out, print_json, printable, progress, say
 
 
 def calibrate(
@@ -25,26 +26,31 @@ def calibrate(
     ] = DEFAULT_MODEL,
     sex: SexOption = None,
     age: AgeOption = None,
+    arms_checked: Annotated[
+        bool, typer.Option("--arms-checked", help="Go on although the arm electrodes look swapped.")
+    ] = False,
     seed: SeedOption = 0,
     as_json: JsonFlag = False,
 ) -> None:
     """Fit a bundle to one wearer. The result holds personal data."""
     from ..device_sim.bundle_file import save_bundle
-    from ..ecg.reading import read_recording
     from ..quantize import calibration
 
     settings = device_settings(sex, age, None)
     check_output(path, [source, model])
-    recording = read_recording(source)
+    warnings: list[dict[str, str]] = []
+    recording = open_one(source, warnings)
     with progress("Calibrating", calibration.STEPS) as advance:
         result = calibration.calibrate(
-            recording, model, settings=settings, seed=seed, advance=advance
+            recording,
+            model,
+            settings=settings,
+            arms_checked=arms_checked,
+            seed=seed,
+            advance=advance,
         )
     save_bundle(result.bundle, path)
 
-    notes = (*recording.notes, *result.notes)
-    for note in notes:
-        warn(f"{source}: {note}")
     if as_json:
         print_json(
             {
@@ -55,7 +61,7 @@ def calibrate(
                 "reference_deg": result.reference_deg,
                 "before_deg": result.before_deg,
                 "after_deg": result.after_deg,
-                "warnings": [{"file": str(source), "message": note} for note in notes],
+                "warnings": warnings,
             }
         )
     else:

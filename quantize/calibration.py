@@ -3,32 +3,38 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import cycle, islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..device_sim.bundle import Bundle
-from ..device_sim.bundle_file import DEFAULT_MODEL, ModelSpec, load_model
+from ..device_sim.bundle_file import DEFAULT_MODEL, NO_MODEL, ModelSpec, load_model
 from ..device_sim.estimator import FLAG_ARMS_SWAPPED, pipeline_inputs
 from ..device_sim.replay import replay
 from ..device_sim.result import WindowResult
 from ..device_sim.settings import DeviceSettings
 from ..ecg.errors import FileError, MissingLeadError, QrstkitError
 from ..ecg.leads import INDEPENDENT_LEADS
+from ..ecg.reading import AnyRecording, open_recording
 from ..ecg.recording import Recording
 from ..ecg.reference.measure import WINDOW_S, Measurement, measure
 from ..train.arm_swap import arm_swap
 from ..train.float_network import FloatNetwork
 from ..train.identity import identify
+from ..train.leads.excerpts import LOWEST_RATE_HZ
 from ..train.run import Run
 from .bundling import quantize
-from .calibration_variants import Variants
+from .calibration_variants import Variant, Variants
 
-PERSONAL_DATA = "Calibrated to one wearer's ECG: this model holds personal data."
+PERSONAL_DATA = "One wearer's ECG, by calibration: this model holds personal data"
 STEPS = 80
 
-_VARIANTS, _MOST_WINDOWS = 500, 6
+_VARIANTS, _MOST_WINDOWS = 400, 6
+# Rows of the ECG as it was, among the variants: a whole number for each of 1 to 6 windows.
+_RECORDED_ROWS = 60
+# Good windows are looked for this far into a recording.
+_SEARCHED_S = 300
 _SWAPPED_SHARE = 0.08
 # A variant's strength is drawn up to this. Wilder ones only set the int8 ranges.
 _STRONGEST, _WILD, _WILD_VARIANTS = 1.5, 4.0, 100
@@ -46,7 +52,6 @@ class Calibration:
     reference_deg: float
     before_deg: float
     after_deg: float
-    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,36 +62,50 @@ class _Window:
 
 
 def calibrate(
-    recording: Recording,
+    recording: AnyRecording,
     model: ModelSpec = DEFAULT_MODEL,
     *,
     settings: DeviceSettings | None = None,
+    arms_checked: bool = False,
     seed: int = 0,
     advance: Callable[[], None] = lambda: None,
 ) -> Calibration:
-    """Fine-tune `model` on variants of the wearer's beat. `advance` is called STEPS times."""
+    """Fine-tune `model` on variants of the wearer's beat. `advance` is called STEPS times.
+
+    An ECG whose arm electrodes look swapped to `model` is refused, unless `arms_checked`.
+    """
+    if model == NO_MODEL:
+        raise QrstkitError("--model none has no network to calibrate. Name a bundle.")
     general = load_model(model)
     network = _general_network(general)
+    recording = _start_of(recording)
     settings = (settings or DeviceSettings()).with_wearer_of(recording)
     windows = _good_windows(recording, general, settings)
+    swapped = sum(bool(window.general.flags & FLAG_ARMS_SWAPPED) for window in windows)
+    if 2 * swapped >= len(windows) and not arms_checked:
+        raise FileError(
+            recording.source or recording.name,
+            "looks as if the arm electrodes were swapped, which calibration would learn. Record it "
+            "again, or give --arms-checked if they were in place.",
+        )
 
     rng = np.random.default_rng(seed)
     sources = [Variants(window.recording, window.reference, general) for window in windows]
     strengths = rng.uniform(0, _STRONGEST, _VARIANTS)
-    inputs, vectors_mv = _samples(sources, strengths, general, network, settings, rng)
-    if len(vectors_mv) < _VARIANTS / 2:
+    variants = _variants(sources, strengths, general, rng)
+    if len(variants) < _VARIANTS / 2:
         raise _poor(recording, "the device would refuse it after the least change")
-    wild, _ = _samples(sources, np.full(_WILD_VARIANTS, _WILD), general, network, settings, rng)
+    wild = _variants(sources, np.full(_WILD_VARIANTS, _WILD), general, rng)
+    recorded = [source.recorded() for source in sources] * (_RECORDED_ROWS // len(sources))
+    inputs, vectors_mv = _arrays([*recorded, *variants], general, network, settings)
     from .calibration_tuning import blended_targets, fine_tune
 
-    targets = blended_targets(network.vectors(*inputs), vectors_mv)
+    targets = blended_targets(network.vectors(*inputs), vectors_mv, len(recorded))
     run = Run(
         leads=general.leads,
         constants=general.constants,
         network=fine_tune(network, inputs, targets, STEPS, rng, advance),
-        inputs=tuple(
-            np.concatenate([x[:_RANGE_VARIANTS], w]) for x, w in zip(inputs, wild, strict=True)
-        ),
+        inputs=_arrays([*variants[:_RANGE_VARIANTS], *wild], general, network, settings)[0],
         training=_training(general, recording, len(windows), seed),
         # The credits go wherever the weights do: into an export, for one.
         credits=(*general.credits, PERSONAL_DATA),
@@ -95,16 +114,12 @@ def calibrate(
     bundle = quantize(run)
 
     after = [replay(w.recording, bundle, settings=settings)[0].angle_deg for w in windows]
-    notes = []
-    if any(window.general.flags & FLAG_ARMS_SWAPPED for window in windows):
-        notes.append("the arm electrodes look swapped. If they were, calibrate on another ECG.")
     return Calibration(
         bundle,
         len(windows),
         _mean([window.reference.angle_deg for window in windows]),
         _mean([window.general.angle_deg for window in windows]),
         _mean(after),
-        tuple(notes),
     )
 
 
@@ -117,6 +132,17 @@ def _general_network(bundle: Bundle) -> FloatNetwork:
     if "calibration" in bundle.training:
         raise QrstkitError(f"{name} is calibrated already. Start from the general model.")
     return FloatNetwork.from_bytes(bundle.float_weights)
+
+
+def _start_of(source: AnyRecording) -> Recording:
+    stream = open_recording(source)
+    if stream.rate_hz < LOWEST_RATE_HZ:
+        raise FileError(
+            stream.source or stream.name,
+            f"is sampled at {stream.rate_hz:g} Hz. Calibration needs {LOWEST_RATE_HZ:g} or more.",
+        )
+    pieces = stream.pieces(round(_SEARCHED_S * stream.rate_hz))
+    return replace(stream.outline, signals_mv=next(pieces, stream.outline.signals_mv))
 
 
 def _good_windows(recording: Recording, bundle: Bundle, settings: DeviceSettings) -> list[_Window]:
@@ -154,34 +180,37 @@ def _good_windows(recording: Recording, bundle: Bundle, settings: DeviceSettings
 def _poor(recording: Recording, why: str) -> FileError:
     return FileError(
         recording.source or recording.name,
-        f"is too poor to calibrate on ({why}). It takes {WINDOW_S:g} s of clean 12-lead ECG at rest.",
+        f"is too poor to calibrate on ({why}). Record {WINDOW_S:g} s of clean 12-lead ECG at rest.",
     )
 
 
-def _samples(
+def _variants(
     sources: Sequence[Variants],
     strengths: NDArray[np.float64],
     bundle: Bundle,
-    network: FloatNetwork,
-    settings: DeviceSettings,
     rng: np.random.Generator,
+) -> list[Variant]:
+    """Those that the device accepts."""
+    swap = arm_swap(bundle.leads)
+    drawn = (
+        source.draw(rng, strength, swap if rng.random() < _SWAPPED_SHARE else None)
+        for source, strength in zip(cycle(sources), strengths)
+    )
+    return [variant for variant in drawn if variant.window.average is not None]
+
+
+def _arrays(
+    variants: Sequence[Variant], bundle: Bundle, network: FloatNetwork, settings: DeviceSettings
 ) -> tuple[Inputs, NDArray[np.float64]]:
-    """The inputs of the variants that the device accepts, and their vectors: NaN if miswired."""
+    """The network's inputs, and the vectors."""
     shapes = [layer.config["batch_shape"][1:] for layer in network.input_layers]
     context_size = shapes[1][0] if len(shapes) > 1 else 0
-    swap = arm_swap(bundle.leads)
-    inputs = tuple(np.zeros((len(strengths), *shape), np.int8) for shape in shapes)
-    vectors_mv = []
-    for n, strength in enumerate(strengths):
-        wiring = swap if rng.random() < _SWAPPED_SHARE else None
-        window, truth_mv = sources[n % len(sources)].draw(rng, strength, wiring)
-        if window.average is None:
-            continue
-        given = pipeline_inputs(window, bundle.constants, context_size, settings)
+    inputs = tuple(np.zeros((len(variants), *shape), np.int8) for shape in shapes)
+    for n, variant in enumerate(variants):
+        given = pipeline_inputs(variant.window, bundle.constants, context_size, settings)
         for rows, values in zip(inputs, given, strict=True):
-            rows[len(vectors_mv), : len(values)] = values
-        vectors_mv.append(truth_mv if wiring is None else truth_mv * np.nan)
-    return tuple(rows[: len(vectors_mv)] for rows in inputs), np.array(vectors_mv)
+            rows[n, : len(values)] = values
+    return inputs, np.array([variant.vectors_mv for variant in variants])
 
 
 def _training(general: Bundle, recording: Recording, windows: int, seed: int) -> dict[str, object]:

@@ -13,27 +13,33 @@ from ..train.leads.descent import descend
 from ..train.leads.layers import Array
 from ..train.leads.settings import NetworkSettings
 
-#: How far a target lies from the general network's answer towards the truth. Electrodes move
+#: How much of the general network's miss on the wearer's ECG is corrected. Electrodes move
 #: between ECGs, so part of what one ECG shows will not hold for the next.
-_BLEND = 0.7
+_OWN_BLEND = 0.8
+#: The same for what a variant adds to that miss, for the QRS and for the T wave. Real hearts do
+#: not change quite as variants do, and the general network has seen real ones.
+_VARIANT_BLEND = np.array([[0.4], [0.8]])
 #: Of each array's own size, so that it suits any network.
-_LEARNING_RATE = 0.015
+_LEARNING_RATE = 0.04
 _BATCH = 32
 # Under about 2°, an error counts by its square.
 _SMOOTHING = 1e-3
 
 
-def blended_targets(outputs: Array, vectors_mv: Array) -> Array:
+def blended_targets(outputs: Array, vectors_mv: Array, recorded: int) -> Array:
     """`outputs` with their vectors moved towards the (n, 2, 3) `vectors_mv`, where those are known.
 
-    Any interval and swap flag stay the general network's, and so keep their meaning.
+    The first `recorded` rows are the wearer's ECG as it was, and the rest are its variants. Any
+    interval and swap flag stay the general network's, and so keep their meaning.
     """
     targets = outputs.reshape(len(outputs), -1).copy()
     found = targets[:, :VECTORS].reshape(-1, 2, 3)
     # The lengths stay, since the angle ignores them and int8 suits them.
     lengths, true_lengths = (np.linalg.norm(v, axis=2, keepdims=True) for v in (found, vectors_mv))
-    misses = np.nan_to_num(vectors_mv / true_lengths * lengths - found)
-    targets[:, :VECTORS] += _BLEND * misses.reshape(-1, VECTORS)
+    misses = vectors_mv / true_lengths - found / np.maximum(lengths, 1e-9)
+    own = misses[:recorded].mean(axis=0)
+    moves = lengths * (_OWN_BLEND * own + _VARIANT_BLEND * (misses - own))
+    targets[:, :VECTORS] += np.nan_to_num(moves).reshape(-1, VECTORS)
     return targets
 
 

@@ -4,11 +4,13 @@ The heart vector is turned and scaled, the QRS and the T wave apart, and reaches
 the wearer's own lead field. So the variants share the wearer's geometry, and not the angle.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from ..device_sim.adc import to_counts
+from ..device_sim.adc import digitise, to_counts
 from ..device_sim.bundle import Bundle
 from ..device_sim.carry import cold_carry
 from ..device_sim.constants import RATE_HZ, WINDOW_SAMPLES
@@ -33,13 +35,23 @@ _ORIGIN_S = (0.04, 0.015)
 _FIRST_CHEST = INDEPENDENT_LEADS.index("V1")
 
 # Standard deviations. Turns are about each axis: of the whole heart, then of the T wave by itself.
-_TURN_DEG, _T_TURN_DEG = 12.0, 40.0
+_TURN_DEG, _T_TURN_DEG = 8.0, 40.0
 # Of the logarithms of sizes: the whole beat's, the T wave's, and each lead's.
 _SIZE, _T_SIZE, _LEAD_SIZE = 0.15, 0.4, 0.04
+# How often the T wave is inverted in every lead, which no turn does.
+_INVERTED_SHARE = 0.12
 # Of a chest electrode's place along the row, in spacings of electrodes.
 _SHIFT = 0.1
 # A loop is nearly flat, and says little of the field across it. The common field fills that in.
-_COMMON_FIELD = 0.05
+_COMMON_FIELD = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    #: What the device makes of it.
+    window: Preprocessed
+    #: (2, 3): the QRS and T vectors. NaN if the leads are miswired, where no answer is right.
+    vectors_mv: Floats
 
 
 class Variants:
@@ -49,6 +61,8 @@ class Variants:
         beat = measurement.beat
         assert beat is not None
         self._bundle = bundle
+        self._vectors_mv = np.array([measurement.qrs_vector_mv, measurement.t_vector_mv])
+        self._counts = digitise(window, bundle.leads, bundle.front_end)[:WINDOW_SAMPLES]
         bounds, rate_hz = beat.bounds, beat.rate_hz
         filtered = filter_window(
             np.hstack([window.select(n).signals_mv for n in (INDEPENDENT_LEADS, bundle.leads)]),
@@ -69,7 +83,7 @@ class Variants:
         first, last = (max(bounds.qrs_onset - round(s * rate_hz), 0) for s in _ORIGIN_S)
         origin_mv = np.median(beat_mv[first : last + 1], axis=0)
         beat_mv -= origin_mv
-        # The reference weighs its beats. The least change that gives its very loops makes up for it.
+        # The reference weighs its beats. This is the least change that gives its very loops.
         beat_mv += (beat.xyz_mv - beat.origin_mv - beat_mv @ KORS.T) @ np.linalg.pinv(KORS).T
         smooth_mv = smooth_beat(beat_mv)
         self._loops_mv = smooth_mv[bounds.qrs], smooth_mv[bounds.t]
@@ -97,13 +111,14 @@ class Variants:
             for pace in _PACES
         ]
 
+    def recorded(self) -> Variant:
+        """The window as it was."""
+        return Variant(self._preprocessed(self._counts), self._vectors_mv)
+
     def draw(
         self, rng: np.random.Generator, strength: float = 1.0, wiring: Floats | None = None
-    ) -> tuple[Preprocessed, Floats]:
-        """What the device makes of a variant, and the variant's two vectors, as (2, 3).
-
-        `wiring` mixes the device's leads, as a wrong connection does.
-        """
+    ) -> Variant:
+        """`wiring` mixes the device's leads, as a wrong connection does."""
         leads = len(self._bundle.leads)
 
         def turn(sd_deg: float) -> Floats:
@@ -114,11 +129,12 @@ class Variants:
 
         whole, size = turn(_TURN_DEG), factor(_SIZE)
         electrodes = _moved_electrodes(rng.normal(0, _SHIFT, 6)) * factor(_LEAD_SIZE, 8)
+        t_sign = -1 if rng.random() < _INVERTED_SHARE else 1
         changes = [
             gain * (np.eye(8) + KORS.T @ (rotation - np.eye(3)) @ self._field) @ electrodes
             for gain, rotation in (
                 (size, whole),
-                (size * factor(_T_SIZE), turn(_T_TURN_DEG) @ whole),
+                (t_sign * size * factor(_T_SIZE), turn(_T_TURN_DEG) @ whole),
             )
         ]
         vectors_mv = [
@@ -127,8 +143,14 @@ class Variants:
         ]
         mixing = np.vstack([np.eye(leads), *((c - np.eye(8)) @ self._to_device for c in changes)])
         signals_mv = self._paced_mv[rng.integers(len(_PACES))] @ mixing
-        counts = to_counts(signals_mv if wiring is None else signals_mv @ wiring)
-        return preprocess(counts, cold_carry(leads), self._bundle.constants), np.array(vectors_mv)
+        if wiring is not None:
+            return Variant(
+                self._preprocessed(to_counts(signals_mv @ wiring)), np.full((2, 3), np.nan)
+            )
+        return Variant(self._preprocessed(to_counts(signals_mv)), np.array(vectors_mv))
+
+    def _preprocessed(self, counts: NDArray[np.int32]) -> Preprocessed:
+        return preprocess(counts, cold_carry(len(self._bundle.leads)), self._bundle.constants)
 
 
 def _lead_field(loops_mv: tuple[Floats, Floats]) -> Floats:
