@@ -82,7 +82,8 @@ class StreamLog:
             first = json.loads(line)
             check_version(first["version"], STREAM_LOG_VERSION, path, "stream log")
             given = {field.name: first[field.name] for field in fields(StreamInfo)}
-            info = StreamInfo(**given | {"leads": tuple(given["leads"])})
+            given["leads"] = tuple(given["leads"])
+            info = StreamInfo(**given)
             if not all(isinstance(t, str) for t in (*info.leads, info.model_hash)):
                 raise ValueError("no text")
             if not isinstance(info.model, str | None):

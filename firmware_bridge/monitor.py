@@ -119,4 +119,6 @@ class Monitor:
 
 
 def _rounded(values: np.ndarray, decimals: int) -> list[list[float | None]]:
-    return np.where(np.isnan(values), None, values.round(decimals).astype(object)).tolist()
+    rounded = values.round(decimals).astype(object)
+    rounded[np.isnan(values)] = None
+    return rounded.tolist()

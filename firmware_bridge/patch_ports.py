@@ -52,7 +52,7 @@ class SocketPort(PatchPort):
         except ValueError:
             raise QrstkitError(f"--listen {address} is no address. Write HOST:PORT.") from None
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else "no such host"
+            cause = os.strerror(code) if (code := error.errno or 0) > 0 else "no such host"
             raise QrstkitError(
                 f"cannot listen on {address} ({cause}). Try --listen 127.0.0.1:0, for any port."
             ) from error

@@ -47,7 +47,7 @@ class PatchStream(Stream):
             rate_hz=RATE_HZ,
             computed_on=ON_DEVICE,
             model_hash=hello.model_hash,
-            model=bundle and bundle.source,
+            model=bundle.source if bundle else None,
         )
         self.link, self.bundle = session.counts, bundle
         self._session, self._quiet = session, quiet

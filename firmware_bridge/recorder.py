@@ -4,7 +4,6 @@ import os
 import threading
 import time
 from collections import deque
-from types import TracebackType
 from typing import Self
 
 from ..device_sim.stream_log import StreamInfo
@@ -49,12 +48,7 @@ class Recorder:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self.close()
 
     def _raise_failure(self) -> None:

@@ -113,4 +113,6 @@ Update = SampleBlock | WindowReport | ChangeReport | SignOfLife | Notice
 
 
 def average_mv(window: WindowResult | None) -> NDArray[np.float64] | None:
-    return None if window is None or window.average is None else window.average * MV_PER_STEP
+    if window is None or window.average is None:
+        return None
+    return window.average.astype(np.float64) * MV_PER_STEP

@@ -142,7 +142,7 @@ class _Board:
 
     async def _send(self, client: Transport) -> None:
         while True:
-            passed = []
+            passed: list[bytes] = []
             for frame in self._frames:
                 if self._outages.is_down(frame):
                     # A link does not wait for the end of a frame to drop.

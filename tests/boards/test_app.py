@@ -154,7 +154,7 @@ def test_fuzzed_input_trips_no_sanitizer_and_only_sound_frames_count(run, seed, 
             continue
         elif step % 1000 > 850:
             # Late in a stream, so that windows of wild counts have ended before these stop it.
-            kind = generator.choice([0x81, 0x82, 0x83, 0x84, generator.randrange(0x80, 0x100)])
+            kind = generator.choice([*range(0x81, 0x87), generator.randrange(0x80, 0x100)])
             payload = bytearray(payload)
             payload[generator.randrange(8)] = generator.choice([0, 1, 2, 3, 255])
             payload = bytes(payload[: generator.randrange(len(payload) + 1)])

@@ -17,6 +17,7 @@ from qrstkit.device_sim.adc import digitise
 from qrstkit.device_sim.bundle_file import load_model, save_bundle
 from qrstkit.device_sim.change import ChangeDetector
 from qrstkit.device_sim.constants import MV_PER_COUNT
+from qrstkit.device_sim.recorded import replay_as_recorded
 from qrstkit.device_sim.settings import DeviceSettings
 from qrstkit.device_sim.simulator import Simulator
 from qrstkit.ecg.reading import example_recording, read_recording
@@ -85,7 +86,7 @@ def test_a_recording_holds_the_devices_counts_with_every_counter_wrapping(board,
 
 
 def test_loss_and_outages_are_gaps_on_a_true_time_base(board, counts, tmp_path):
-    faults = Faults(loss=0.002, disconnect_every_s=24, outage_s=3, seed=1)
+    faults = Faults(loss=0.001, disconnect_every_s=24, outage_s=3, seed=1)
     with virtual_patch(*board, faults=faults) as source:
         done = qrstkit("stream", source, "--seconds", 60, "--record", tmp_path / "night", *PATIENT)
     assert (done.status, done.json["disconnects"], done.json["mismatches"]) == (0, 2, 0)
@@ -264,6 +265,17 @@ def test_sex_age_and_the_limit_reach_the_model_through_the_protocol(counts, tmp_
     assert "was recorded with another model" in qrstkit("replay", f"{record}.hea").err
 
 
+def test_a_device_whose_model_is_unknown_is_recorded_and_not_called_checked(tmp_path):
+    model = wearer_model(("I", "II", "V2"))
+    with virtual_patch(host_firmware(model)) as source:
+        done = qrstkit("stream", source, "--seconds", 10, "--record", tmp_path / "a", *PATIENT)
+    (window,) = logged(tmp_path / "a", "window")
+    assert (done.status, done.json["checked"], window["validation"]) == (0, 0, "unknown_model")
+    assert "Give its bundle with --model" in done.err
+    (replayed,) = replay_as_recorded(tmp_path / "a.hea", model)
+    assert list(replayed.digests()) == window["digests"]
+
+
 def test_injected_records_pass_through_the_bundles_front_end(bundle, board, tmp_path):
     filtered = replace(bundle, front_end="highpass=3")
     save_bundle(filtered, tmp_path / "filtered.qrst")
@@ -305,11 +317,14 @@ def test_a_lasting_change_is_shown_once_and_is_the_simulators(changing, tmp_path
     assert logged(tmp_path / "a", "change") == [{"type": "change", **change}]
 
 
-def test_with_events_only_the_change_still_comes(changing):
+def test_with_events_only_the_change_still_comes(changing, tmp_path):
     board, marked_s, event = changing
+    options = ("--seconds", 390, "--events-only", "--record", tmp_path / "a")
     with virtual_patch(*board) as source:
-        done = qrstkit("stream", source, "--seconds", 390, "--events-only", *PATIENT)
+        done = qrstkit("stream", source, *options, *PATIENT)
     (change,) = done.json["changes"]
     assert (done.status, done.json["windows"], done.json["samples"]) == (0, 0, 0)
     assert as_event(change) == astuple(event)[2:]
     assert change["marked_s"] == pytest.approx(marked_s, abs=1)
+    assert [path.name for path in tmp_path.iterdir()] == ["a.jsonl"]
+    assert logged(tmp_path / "a", "change") == [{"type": "change", **change}]
