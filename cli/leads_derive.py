@@ -103,8 +103,8 @@ def derive(
         print_json({"results": results, "scores": scores_json(scores), **batch.json_fields()})
     else:
         for w in written:
-            derived = ", ".join(w.derived) or "no lead"
-            out.print(printable(f"{w.header}: {derived} derived, by {w.model}."))
+            derived, source = ", ".join(w.derived) or "no lead", ", ".join(w.inputs)
+            out.print(printable(f"{w.header}: {derived} derived from {source}, by {w.model}."))
         if scores:
             out.print("Against the recorded leads, from 0.5 to 45 Hz:")
             print_scores(scores)

@@ -67,7 +67,8 @@ def test_derive_spares_its_input_and_goes_on_past_a_bad_file(ward, tmp_path):
     assert (ward / "bed1.dat").read_bytes() == before
 
     result = run("derive", tmp_path / "no.hea", ward / "bed2", "--out", tmp_path, "--chart", "none")
-    assert result.exit_code == 2 and "X, Y, Z derived, by kors" in result.stdout
+    assert result.exit_code == 2 and "X, Y, Z derived from I, II" in result.stdout
+    assert "by kors" in result.stdout
     assert sorted(path.name for path in tmp_path.iterdir()) == ["bed2.dat", "bed2.hea"]
     with pytest.raises(QrstkitError, match="same name"):
         run("derive", ward / "bed2.hea", tmp_path / "bed2.hea", "--out", tmp_path / "more")
