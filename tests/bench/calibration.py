@@ -1,8 +1,10 @@
 """Calibration on one ECG, scored on the patient's next: the figures of docs/calibration.md.
 
-    QRSTKIT_DATA=FOLDER python tests/bench/calibration.py [MODEL]
+    QRSTKIT_DATA=FOLDER python tests/bench/calibration.py [MODEL | --choosing]
 
-FOLDER holds ptbxl/ and ptbdb/. Patients whom the model was trained on are left out.
+FOLDER holds ptbxl/ and ptbdb/. Patients whom the model was trained on are left out. --choosing is
+for trying settings: it trains a model without the patients of folds 1-8 who have several ECGs, and
+scores on those and on ptbdb.
 """
 
 import os
@@ -20,17 +22,23 @@ from qrstkit.device_sim.estimator import FLAG_ARMS_SWAPPED
 from qrstkit.device_sim.replay import replay
 from qrstkit.ecg.errors import FileError
 from qrstkit.ecg.leads import INDEPENDENT_LEADS, INVERSE_DOWER, KORS
-from qrstkit.ecg.ptbxl import TEST_FOLDS, record_info
+from qrstkit.ecg.ptbxl import TEST_FOLDS, TRAINING_FOLDS, record_info
 from qrstkit.ecg.reading import find_recordings, read_recording
 from qrstkit.ecg.reference.filters import filter_window
 from qrstkit.ecg.reference.measure import measure
+from qrstkit.quantize.bundling import quantize
 from qrstkit.quantize.calibration import calibrate
+from qrstkit.train.examples import examples_of, training_paths
+from qrstkit.train.fitting import fit
+from qrstkit.train.identity import identify
+from qrstkit.train.settings import settings_for
 
 DATA = Path(os.environ.get("QRSTKIT_DATA", ""))
 TURNS_DEG = (-50, -25, 25, 50)
 
-# `plain` and `swapped` hold the general result, then the calibrated one.
-Pair = namedtuple("Pair", "reference_deg plain swapped changes")
+# `plain` and `swapped` hold the general result, then the calibrated one. `earlier` is the
+# Calibration, with the angles of the ECG that it was made from.
+Pair = namedtuple("Pair", "reference_deg plain swapped changes earlier")
 
 
 def successive_pairs(folds):
@@ -97,12 +105,13 @@ def score_pair(general, earlier, later):
     if reference.status != "ok" or replay(recording, general)[0].status != "ok":
         return None
     try:
-        bundles = general, calibrate(first_window(earlier), general).bundle
+        # So that no pair is lost to the swap flag.
+        calibration = calibrate(first_window(earlier), general, arms_checked=True)
     except FileError:
         return None
 
     def through_both(ecg):
-        return [replay(ecg, bundle)[0] for bundle in bundles]
+        return [replay(ecg, bundle)[0] for bundle in (general, calibration.bundle)]
 
     plain, changes = through_both(recording), []
     for how, changed in with_t_waves_changed(recording, reference):
@@ -111,15 +120,15 @@ def score_pair(general, earlier, later):
             changes.append(
                 (how, np.subtract(angles_deg, [r.angle_deg for r in (reference, *plain)]))
             )
-    return Pair(reference.angle_deg, plain, through_both(with_arms_swapped(recording)), changes)
+    swapped = through_both(with_arms_swapped(recording))
+    return Pair(reference.angle_deg, plain, swapped, changes, calibration)
 
 
 def report(title, scored):
     """`scored` is (patient, Pair)."""
     patients, pairs = zip(*scored, strict=True)
-    print(
-        f"\n{title}: {len(pairs)} pairs of {len(set(patients))} patients\n{'':50} general  calibrated"
-    )
+    print(f"\n{title}: {len(pairs)} pairs of {len(set(patients))} patients")
+    print(f"{'':50}   general calibrated")
 
     def row(name, values, form):
         print(f"  {name:48}" + "".join(f"{value:{form}}".rjust(10) for value in values))
@@ -135,11 +144,20 @@ def report(title, scored):
     fall = 1 - sums[:, 1].sum() / sums[:, 0].sum()
     print(f"  the mean falls by {fall:.0%} (95% over patients: {low:.0%} to {high:.0%})")
     print(f"  the error grows in {np.sum(errors_deg[:, 1] > errors_deg[:, 0])} pairs")
+    first_deg = np.array([[p.earlier.before_deg, p.earlier.after_deg] for p in pairs])
+    first_deg -= [[p.earlier.reference_deg] for p in pairs]
+    row("median error on the ECG that calibrated (°)", np.median(abs(first_deg), axis=0), ".1f")
+    later_deg = [p.plain[0].angle_deg - p.reference_deg for p in pairs]
+    kept = np.corrcoef(first_deg[:, 0], later_deg)[0, 1]
+    print(f"  the general model's errors on the two ECGs correlate by {kept:.2f}")
+    old_deg = np.abs([p.earlier.reference_deg - p.reference_deg for p in pairs])
+    print(f"  the old angle misses by {old_deg.mean():.1f}°, median {np.median(old_deg):.1f}°")
 
     changes = [change for pair in pairs for change in pair.changes]
     for how in (*dict.fromkeys(how for how, _ in changes), "all"):
         true, *found = np.array([deg for kind, deg in changes if how in (kind, "all")]).T
         row(f"follows T {how}", [true @ deg / (true @ true) for deg in found], ".0%")
+    print(f"  that is over {len(changes)} changes")
 
     if pairs[0].plain[0].interval_centideg:
         ends_deg = np.array([[w.interval_centideg for w in p.plain] for p in pairs]) / 100
@@ -152,20 +170,36 @@ def report(title, scored):
         row(f"swap flag, {name}", np.mean(flags, axis=0), ".0%")
 
 
+def trained_without(patients):
+    leads = load_model().leads
+    recordings = map(read_recording, training_paths(find_recordings([DATA / "ptbxl"])))
+    others = (r for r in recordings if identify(r).patient not in patients)
+    examples = [example for r in others for example in examples_of(r, leads)]
+    return quantize(fit(examples, leads, settings_for("small", epochs=120)))
+
+
+def unseen(pairs, general):
+    """Without any patient who has a record among those that `general` was trained on."""
+    trained_on = set(general.training["patients"])
+    seen = {
+        who
+        for who, *paths in pairs
+        if any(identify(read_recording(path)).patient in trained_on for path in paths)
+    }
+    return [pair for pair in pairs if pair[0] not in seen]
+
+
 def main():
     if not ((DATA / "ptbxl").is_dir() and (DATA / "ptbdb").is_dir()):
         sys.exit("Set QRSTKIT_DATA to a folder that holds ptbxl and ptbdb.")
-    general = load_model(*sys.argv[1:2])
-    trained_on, everything = set(general.training["patients"]), []
-    for title, pairs in (
-        ("PTB-XL folds 9-10", successive_pairs(TEST_FOLDS)),
-        ("ptbdb", ptbdb_pairs()),
-    ):
-        found = [(who, score_pair(general, a, b)) for who, a, b in pairs if who not in trained_on]
-        scored = [(who, pair) for who, pair in found if pair]
-        report(f"{title} ({len(found) - len(scored)} refused)", scored)
-        everything += scored
-    report(f"Both, with {general.source} {general.hash[:12]}", everything)
+    choosing = sys.argv[1:] == ["--choosing"]
+    ptbxl = successive_pairs(TRAINING_FOLDS if choosing else TEST_FOLDS)
+    general = trained_without({p[0] for p in ptbxl}) if choosing else load_model(*sys.argv[1:2])
+    print(general.source, general.hash[:12])
+    for title, pairs in (("PTB-XL", ptbxl), ("ptbdb", ptbdb_pairs())):
+        found = [(who, score_pair(general, a, b)) for who, a, b in unseen(pairs, general)]
+        if scored := [(who, pair) for who, pair in found if pair]:
+            report(f"{title} ({len(found) - len(scored)} refused)", scored)
 
 
 if __name__ == "__main__":

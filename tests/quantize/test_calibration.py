@@ -1,0 +1,183 @@
+import socket
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from qrstkit.device_sim.adc import to_counts
+from qrstkit.device_sim.bundle import Bundle
+from qrstkit.device_sim.bundle_file import load_model
+from qrstkit.device_sim.estimator import FLAG_ARMS_SWAPPED
+from qrstkit.device_sim.replay import replay
+from qrstkit.ecg.errors import QrstkitError
+from qrstkit.ecg.leads import INDEPENDENT_LEADS, KORS
+from qrstkit.ecg.reading import example_recording
+from qrstkit.ecg.recording import Recording
+from qrstkit.ecg.reference.angles import angle_between_deg
+from qrstkit.ecg.reference.measure import measure
+from qrstkit.ecg.synthetic import synthetic_ecg
+from qrstkit.quantize import calibration_variants
+from qrstkit.quantize.calibration import calibrate
+from qrstkit.quantize.calibration_tuning import blended_targets
+from qrstkit.quantize.calibration_variants import Variants
+from support.commands import qrstkit, write_record
+
+
+def wearer(angle_deg=70.0, **options):
+    """A heart whose V2 lies badly, in a way that Kors does not see: the true angle stays."""
+    ecg = synthetic_ecg(5, angle_deg=angle_deg, **options).recording.select(INDEPENDENT_LEADS)
+    x, _, z = (ecg.signals_mv @ KORS.T).T
+    unseen = np.r_[0, 0, np.eye(6)[1] - np.linalg.pinv(KORS[:, 2:]) @ KORS[:, 3]]
+    return replace(ecg, signals_mv=ecg.signals_mv + np.outer(x + 0.8 * z, unseen))
+
+
+def arms_swapped(ecg):
+    one, two, *chest = ecg.select(INDEPENDENT_LEADS).signals_mv.T
+    return Recording(ecg.name, ecg.rate_hz, INDEPENDENT_LEADS, np.c_[-one, two - one, *chest])
+
+
+@pytest.fixture(scope="module")
+def done(tmp_path_factory):
+    """The command, on an ECG at the lowest rate that it takes."""
+    folder = tmp_path_factory.mktemp("wearer")
+    source = write_record(folder, "first", wearer(rate_hz=100))
+    result = qrstkit("calibrate", source, "--out", folder / "w.qrst", "--arms-checked", "--json")
+    assert result.status == 0, result.err
+    return result
+
+
+@pytest.fixture(scope="module")
+def bundle(done):
+    return load_model(done.json["bundle"])
+
+
+def angle_deg(recording, model):
+    return replay(recording, model)[0].angle_deg
+
+
+def test_the_error_falls_on_another_ecg_of_the_wearer(done, bundle):
+    assert done.json["reference_deg"] == pytest.approx(70, abs=4)
+    later = wearer(heart_rate_bpm=72, wander_mv=0.1)
+    before, after = (abs(angle_deg(later, model) - 70) for model in (load_model(), bundle))
+    assert after < 0.5 * before
+
+
+def test_the_angle_still_follows_a_t_wave_that_turns(bundle):
+    true_deg = np.array([30, 50, 70, 90, 110, 130])
+    found_deg = [angle_deg(wearer(angle), bundle) for angle in true_deg]
+    assert 0.8 <= np.polyfit(true_deg, found_deg, 1)[0] <= 1.25
+
+
+def test_it_says_that_it_holds_personal_data_wherever_it_goes(done, bundle, tmp_path):
+    assert "now holds personal data" in done.err and done.json["personal_data"]
+    assert bundle.training["calibration"]["general_hash"] == load_model().hash != bundle.hash
+    assert set(bundle.credits) > set(load_model().credits)
+    assert qrstkit("export", tmp_path / "c", "--model", bundle.source).status == 0
+    assert "personal data" in (tmp_path / "c" / "CREDITS.txt").read_text("utf-8")
+
+
+def test_it_goes_through_verify_build_and_validate_like_any_other(bundle, tmp_path):
+    later, model = write_record(tmp_path, "later", wearer(100)), ("--model", bundle.source)
+    verified = qrstkit("verify", later, *model, "--on", "tflm,host", "--json").json
+    assert verified["windows"] == 1
+    assert [target["mismatches"] for target in verified["targets"].values()] == [0, 0]
+    assert qrstkit("build", "--board", "host", "--out", tmp_path / "fw", *model).status == 0
+    with serving(tmp_path / "fw" / "firmware.elf") as url:
+        validated = qrstkit("validate", url, "--inject", later, *model, "--json")
+    assert (validated.status, validated.json["checked"], validated.json["mismatches"]) == (0, 1, 0)
+
+
+@contextmanager
+def serving(program):
+    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor() as pool:
+        server.settimeout(120)
+
+        def boot():
+            with server.accept()[0] as link:
+                return subprocess.Popen([program, "--full-speed"], stdin=link, stdout=link)
+
+        booted = pool.submit(boot)
+        try:
+            yield f"socket://127.0.0.1:{server.getsockname()[1]}"
+        finally:
+            booted.result().kill()
+            booted.result().wait()
+
+
+def with_flat_v5(ecg):
+    return replace(ecg, signals_mv=ecg.signals_mv * [lead != "V5" for lead in ecg.leads])
+
+
+@pytest.mark.parametrize(
+    ("recording", "cause"),
+    [
+        (wearer(noise_mv=0.8), "too poor to calibrate on (noise"),
+        (with_flat_v5(wearer()), "too poor to calibrate on (lead off"),
+        (wearer(duration_s=4), "Record 10 s"),
+        (wearer(rate_hz=80), "100"),
+        (wearer().select("I,II,V2"), "no lead V1, V3, V4, V5, V6"),
+    ],
+)
+def test_a_poor_recording_is_refused_and_nothing_is_lost(tmp_path, recording, cause):
+    (tmp_path / "w.qrst").write_bytes(b"an earlier one")
+    source = write_record(tmp_path, "poor", recording)
+    result = qrstkit("calibrate", source, "--out", tmp_path / "w.qrst")
+    assert result.status == 2 and cause in " ".join(result.err.split())
+    assert (tmp_path / "w.qrst").read_bytes() == b"an earlier one"
+
+
+def test_swapped_arms_are_refused():
+    with pytest.raises(QrstkitError, match="--arms-checked"):
+        calibrate(arms_swapped(example_recording()))
+
+
+def test_a_model_that_cannot_be_calibrated_says_why(bundle):
+    for model, cause in (
+        (bundle, "calibrated already"),
+        (replace(load_model(), float_weights=None), "no float weights"),
+        ("none", "no network"),
+    ):
+        with pytest.raises(QrstkitError, match=cause):
+            calibrate(wearer(), model)
+
+
+def test_the_recording_is_never_written_over(tmp_path):
+    source = write_record(tmp_path, "first", wearer())
+    result = qrstkit("calibrate", source, "--out", tmp_path / "first.dat")
+    assert result.status == 2 and "would be lost" in " ".join(result.err.split())
+
+
+def test_a_real_wearer_keeps_the_swap_flag_and_the_good_windows_are_found():
+    ecg = example_recording()
+    noise_mv = np.random.default_rng(0).normal(0, 1, ecg.signals_mv.shape)
+    result = calibrate(replace(ecg, signals_mv=np.vstack([noise_mv, ecg.signals_mv])))
+    assert result.windows == 1
+    assert result.after_deg == pytest.approx(measure(ecg)[0].angle_deg, abs=5)
+    plain, swapped = (replay(r, result.bundle)[0] for r in (ecg, arms_swapped(ecg)))
+    assert swapped.flags & FLAG_ARMS_SWAPPED and not plain.flags & FLAG_ARMS_SWAPPED
+    assert plain.low_deg < plain.angle_deg < plain.high_deg
+
+
+def test_a_variants_label_is_what_the_reference_measures_on_it(monkeypatch):
+    # With all eight leads on the device, its counts are a 12-lead ECG for the reference.
+    ecg, seen_mv = example_recording(), []
+    bundle = Bundle(INDEPENDENT_LEADS)
+    monkeypatch.setattr(
+        calibration_variants, "to_counts", lambda mv: seen_mv.append(mv) or to_counts(mv)
+    )
+    variants, rng = Variants(ecg, measure(ecg)[0], bundle), np.random.default_rng(0)
+    labels_deg = [angle_between_deg(*variants.draw(rng).vectors_mv) for _ in range(12)]
+    measured_deg = [measure(Recording("v", 250, bundle.leads, mv))[0].angle_deg for mv in seen_mv]
+    assert np.ptp(labels_deg) > 60
+    assert np.median(np.abs(np.subtract(labels_deg, measured_deg))) < 3
+
+
+def test_targets_move_part_of_the_way_and_leave_the_rest():
+    outputs = np.tile([2.0, 0, 0, 0, 1, 0, 0.3, 0.4, -1], (3, 1))
+    right, wrong = [[5, 0, 0], [0, 5, 0]], [[0, 0, 5], [0, 0, 5]]
+    targets = blended_targets(outputs, np.array([right, wrong, np.full((2, 3), np.nan)]), 1)
+    assert targets[1] == pytest.approx([1.2, 0, 0.8, 0, 0.2, 0.8, 0.3, 0.4, -1])
+    assert np.array_equal(targets[::2], outputs[::2])
