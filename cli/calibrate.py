@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from .leads_fit import SeedOption
 from .leads_output import check_output
 from .one_recording import open_one
 from .options import DEFAULT_MODEL, AgeOption, SexOption, device_settings
 from .terminal import JsonFlag, out, print_json, printable, progress, say
+from .training_data import SeedOption
 
 
 def calibrate(

@@ -13,12 +13,11 @@ from .leads_output import check_output
 from .leads_scores import print_scores, scores_json
 from .options import JobsOption, LimitOption, PathsArgument
 from .terminal import JsonFlag, out, print_json, printable, progress, say
+from .training_data import SeedOption
 
 if TYPE_CHECKING:
     from ..train.leads.excerpts import Excerpt
     from ..train.leads.plan import FitResult
-
-SeedOption = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Fixes every random choice.")]
 
 
 def fit(

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .batch import Batch
-from .leads_fit import SeedOption
 from .leads_output import check_output
 from .options import JobsOption, LimitOption, PathsArgument, ReportOption
 from .terminal import JsonFlag, out, print_json, print_table, printable, progress, say
+from .training_data import SeedOption
 
 if TYPE_CHECKING:
     from ..ecg.recording import Recording
@@ -72,7 +72,7 @@ def rank(
         with progress("Fitting the autoencoder", steps) as advance:
             shares = lead_significance(excerpts, steps=steps, seed=seed, advance=advance)
     winner = next((placement for placement in ranking if placement.trainable), None)
-    command = winner and _train_command(paths, winner)
+    command = _train_command(paths, winner) if winner else None
 
     if report:
         from .leads_reports import write_ranking

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .batch import Batch
-from .leads_fit import SeedOption
 from .leads_output import check_output
 from .options import PathsArgument, ReportOption
 from .terminal import JsonFlag, out, print_json, print_table, progress, say
+from .training_data import SeedOption
 
 if TYPE_CHECKING:
     from ..train.leads.sample_size import SampleSizeStudy

@@ -14,7 +14,7 @@ from ..device_sim.estimator import FLAG_ARMS_SWAPPED, pipeline_inputs
 from ..device_sim.replay import replay
 from ..device_sim.result import WindowResult
 from ..device_sim.settings import DeviceSettings
-from ..ecg.errors import FileError, MissingLeadError, QrstkitError
+from ..ecg.errors import FileError, QrstkitError
 from ..ecg.leads import INDEPENDENT_LEADS
 from ..ecg.reading import AnyRecording, open_recording
 from ..ecg.recording import Recording
@@ -23,6 +23,7 @@ from ..train.arm_swap import arm_swap
 from ..train.float_network import FloatNetwork
 from ..train.identity import identify
 from ..train.leads.excerpts import LOWEST_RATE_HZ
+from ..train.leads.subjects import needed_leads
 from ..train.run import Run
 from .bundling import quantize
 from .calibration_variants import Variant, Variants
@@ -147,14 +148,7 @@ def _start_of(source: AnyRecording) -> Recording:
 
 def _good_windows(recording: Recording, bundle: Bundle, settings: DeviceSettings) -> list[_Window]:
     """The first windows that both the reference and the device accept."""
-    leads = tuple(dict.fromkeys((*INDEPENDENT_LEADS, *bundle.leads)))
-    if missing := [lead for lead in leads if not recording.has([lead])]:
-        raise MissingLeadError(
-            recording.source or recording.name,
-            f"no lead {', '.join(missing)} (found {', '.join(recording.leads)}). "
-            f"Calibration needs a full ECG, with {', '.join(leads)}.",
-        )
-    recording = recording.select(leads)
+    recording = needed_leads(recording, tuple(dict.fromkeys((*INDEPENDENT_LEADS, *bundle.leads))))
     size = int(np.ceil(WINDOW_S * recording.rate_hz - 1e-6))
     refusals: Counter[str] = Counter()
 

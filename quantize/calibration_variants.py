@@ -167,7 +167,7 @@ def _moved_electrodes(shifts: Floats) -> Floats:
     """(8, 8): each chest lead as it would read a little way towards its neighbour."""
     matrix = np.eye(len(INDEPENDENT_LEADS))
     chest = matrix[_FIRST_CHEST:, _FIRST_CHEST:]
-    chest += np.gradient(np.eye(len(chest)), axis=0).T * shifts
+    chest += np.transpose(np.gradient(np.eye(len(chest)), axis=0)) * shifts
     return matrix
 
 

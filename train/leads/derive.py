@@ -92,7 +92,7 @@ def compare_with_recorded(result: Derivation, original: Recording) -> dict[str, 
 def _is_live(recording: Recording, lead: str) -> bool:
     values_mv = recording.select([lead]).signals_mv
     values_mv = values_mv[np.isfinite(values_mv)]
-    return len(values_mv) > 0 and np.ptp(values_mv) >= FLAT_MV
+    return len(values_mv) > 0 and float(np.ptp(values_mv)) >= FLAT_MV
 
 
 def _usable_leads(recording: Recording) -> list[str]:

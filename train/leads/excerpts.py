@@ -41,9 +41,8 @@ class Excerpt:
         return len(self.signals_mv) / RATE_HZ
 
     def columns(self, leads: Sequence[str]) -> NDArray[np.float64]:
-        return (
-            Recording(self.patient, RATE_HZ, self.leads, self.signals_mv).select(leads).signals_mv
-        )
+        signals_mv = self.signals_mv.astype(np.float64)
+        return Recording(self.patient, RATE_HZ, self.leads, signals_mv).select(leads).signals_mv
 
 
 def patient_of(recording: Recording) -> str:
@@ -65,7 +64,7 @@ def excerpt_of(recording: Recording, leads: Sequence[str]) -> Excerpt:
     if kors:
         measured += [lead for lead in INDEPENDENT_LEADS if lead not in measured]
     band = in_band(recording.select(measured))
-    signals_mv = band.signals_mv[_longest_run(np.isfinite(band.signals_mv).all(axis=1))]
+    signals_mv = band.signals_mv[_longest_run(np.isfinite(band.signals_mv.sum(axis=1)))]
     if len(signals_mv) < SHORTEST_S * RATE_HZ:
         raise FileError(
             label,

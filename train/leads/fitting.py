@@ -8,6 +8,7 @@ import numpy as np
 from ...ecg.errors import QrstkitError
 from ...ecg.leads import derivation
 from ...ecg.recording import Recording
+from ..fitting import PTBXL_CREDIT
 from .band import RATE_HZ
 from .descent import descend
 from .excerpts import Excerpt
@@ -17,8 +18,6 @@ from .model import ALL_LEADS, BASIS_LEADS, METHODS, DerivationModel
 from .networks import UNIT_MV
 from .scores import Score, mean_by_lead, score_leads
 from .settings import NetworkSettings, default_settings
-
-PTBXL_CREDIT = "PTB-XL 1.0.3 (Wagner et al. 2020, PhysioNet), CC BY 4.0"
 
 
 def fit_derivation(

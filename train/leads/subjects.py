@@ -35,18 +35,23 @@ class Subject:
         return Recording(self.patient, RATE_HZ, self.leads, self.beat_mv).select(leads).signals_mv
 
 
+def needed_leads(recording: Recording, leads: Sequence[str]) -> Recording:
+    """As `Recording.select`, where no other choice of leads would do."""
+    if missing := [lead for lead in leads if not recording.has([lead])]:
+        raise MissingLeadError(
+            recording.source or recording.name,
+            f"no lead {', '.join(missing)} (found {', '.join(recording.leads)}). "
+            f"This needs a full ECG, with {', '.join(leads)}.",
+        )
+    return recording.select(leads)
+
+
 def subject_of(recording: Recording, extra_leads: Sequence[str] = ()) -> Subject | None:
     """The eight independent leads, X, Y, Z and `extra_leads`, from the first window that serves."""
     kors = not recording.has(FRANK_LEADS)
     wanted = (*INDEPENDENT_LEADS, *(() if kors else FRANK_LEADS))
     wanted += tuple(lead for lead in extra_leads if lead not in (*wanted, *FRANK_LEADS))
-    if missing := [lead for lead in wanted if not recording.has([lead])]:
-        raise MissingLeadError(
-            recording.source or recording.name,
-            f"no lead {', '.join(missing)} (found {', '.join(recording.leads)}). "
-            f"This needs {', '.join(wanted)}.",
-        )
-    selected = recording.select(wanted)
+    selected = needed_leads(recording, wanted)
     size = int(np.ceil(WINDOW_S * recording.rate_hz))
     for first in range(0, len(selected.signals_mv), size)[:_WINDOWS_TRIED]:
         window_mv = selected.signals_mv[first : first + size]

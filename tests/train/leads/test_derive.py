@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import wfdb
 
+from qrstkit.device_sim.bundle_file import load_model, shipped_models
 from qrstkit.ecg.errors import FileError, MissingLeadError, QrstkitError
 from qrstkit.ecg.leads import INDEPENDENT_LEADS, INVERSE_DOWER, KORS, STANDARD_LEADS
 from qrstkit.ecg.reading import example_recording, read_recording
@@ -40,6 +41,11 @@ def test_a_real_ecg_is_derived_by_the_best_shipped_model(leads, model):
     assert mean_score(list(compare_with_recorded(result, whole).values())).correlation > 0.7
     one, two, three = result.recording.select("I,II,III").signals_mv.T
     np.testing.assert_allclose(one + three, two, atol=0.003)
+
+
+@pytest.mark.parametrize("name", shipped_models())
+def test_every_shipped_bundle_has_a_network_for_its_leads(name):
+    assert derive(example_recording(), load_model(name).leads).model.name == f"lstm-{name}"
 
 
 def test_recorded_leads_pass_unchanged_and_no_other_is_looked_at(ecg):
