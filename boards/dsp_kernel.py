@@ -29,7 +29,9 @@ _SUMS = ("r6", "r7", "r8", "r9", "r10", "r11", "lr")
 def weight_stream(layer: Convolution) -> NDArray[np.uint32] | None:
     """(channels, words); or None if the layer needs the portable kernel's generality."""
     weights = layer.weights
-    if layer.output_range != (-128, 127) or not _groups(layer) < 1024:
+    if layer.output_range not in ((-128, 127), (layer.output_zero_point, 127)):
+        return None
+    if not _groups(layer) < 1024:
         return None
     if layer.depthwise:
         if layer.input_channels > _MOST_DEPTHWISE_INPUTS:
@@ -54,12 +56,18 @@ def _scaling_words(
     """SMMULR on twice the sum is the first rounding. The second and the zero point are one add."""
     reach = 255 * int(np.abs(row.astype(int)).sum())
     zero_point = layer.output_zero_point
+    added_later = zero_point if _has_raised_floor(layer) else 0
     if -22 <= shift <= -1 and abs(bias) + reach < 2**30:
-        return multiplier, (1 << (-shift - 1)) + (zero_point << -shift), -shift
+        return multiplier, (1 << (-shift - 1)) + ((zero_point - added_later) << -shift), -shift
     # A channel that training has switched off has an extreme scale, and always the same output.
     ends = [requantize(bias + side, multiplier, shift) + zero_point for side in (-reach, reach)]
-    low, high = np.clip(ends, -128, 127).tolist()
-    return (0, 2 * low, 1) if low == high else None
+    low, high = np.clip(ends, *layer.output_range).tolist()
+    return (0, 2 * (low - added_later), 1) if low == high else None
+
+
+def _has_raised_floor(layer: Convolution) -> bool:
+    """A ReLU whose output shares its range with negative values, as ahead of a concatenation."""
+    return layer.output_range[0] > -128
 
 
 def blocks(layer: Convolution, points: int) -> list[tuple[int, int]]:
@@ -93,8 +101,8 @@ def kernel(layer: Convolution, points: int) -> list[str]:
     ]
     for n, total in enumerate(sums):
         lines.append(f"lsl {total}, {total}, #1")
-        if layer.output_zero_point == -128:
-            # How a negative value rounds cannot matter: it ends at -128 either way.
+        if layer.output_zero_point == layer.output_range[0]:
+            # How a negative value rounds cannot matter: it ends at the zero point either way.
             lines.append(f"smmlar {total}, {total}, {multiplier}, {rounding}")
         else:
             lines += [
@@ -102,7 +110,11 @@ def kernel(layer: Convolution, points: int) -> list[str]:
                 f"add {total}, {total}, {total}, asr #31",
             ]
             lines.append(f"add {total}, {rounding}")
-        lines += [f"asr {total}, {total}, {shift}", f"ssat {total}, #8, {total}"]
+        lines.append(f"asr {total}, {total}, {shift}")
+        if _has_raised_floor(layer):
+            lines.append(f"bic {total}, {total}, {total}, asr #31")
+            lines.append(f"add {total}, {total}, #{layer.output_zero_point}")
+        lines.append(f"ssat {total}, #8, {total}")
         lines.append(f"strb {total}, [{output}, #{n * layer.channels}]")
     back = 8 * groups
     lines += [f"subw {_INPUT}, {_INPUT}, #{min(back - at, 4092)}" for at in range(0, back, 4092)]
