@@ -46,7 +46,7 @@ def train(
     kernels: Annotated[int | None, _setting("Channels at the start.", "16")] = None,
     w1: Annotated[float | None, _setting("The weight of the vectors in the loss.", "0.8")] = None,
     w2: Annotated[float | None, _setting("The weight of the angle in the loss.", "0.2")] = None,
-    epochs: Annotated[int | None, _setting("Passes over the data.", "400; paper: 100")] = None,
+    epochs: Annotated[int | None, _setting("Passes over the data.", "150; paper: 100")] = None,
     batch_size: Annotated[int | None, _setting("Windows in a step.", "128; paper: 8")] = None,
     learning_rate: Annotated[float | None, _setting("At its peak.", "0.006; paper: 0.001")] = None,
     weight_decay: Annotated[float | None, _setting("As in AdamW.", "0.3; paper: 0")] = None,

@@ -13,12 +13,16 @@ from ..ecg.errors import FileError, QrstkitError
 from .batch import Batch
 from .options import (
     DEFAULT_MODEL,
+    AgeOption,
     CompilerOption,
     JobsOption,
     LeadsOption,
     LimitOption,
     ModelOption,
     PathsArgument,
+    SexOption,
+    WideLimitOption,
+    device_settings,
 )
 from .terminal import JsonFlag, print_json, print_table, say
 
@@ -26,6 +30,7 @@ if TYPE_CHECKING:
     from ..boards.verify import Tally, Target
     from ..device_sim.bundle import Bundle
     from ..device_sim.result import WindowResult
+    from ..device_sim.settings import DeviceSettings
     from ..ecg.recording_stream import RecordingStream
 
 _WINDOWS_AT_A_TIME = 120
@@ -47,6 +52,9 @@ def verify(
     sanitize: Annotated[
         bool, typer.Option("--sanitize", help="Build the host C with gcc's ASan and UBSan.")
     ] = False,
+    sex: SexOption = None,
+    age: AgeOption = None,
+    wide_limit: WideLimitOption = None,
     limit: LimitOption = None,
     jobs: JobsOption = None,
     as_json: JsonFlag = False,
@@ -56,6 +64,7 @@ def verify(
     from ..device_sim.bundle_file import load_model
 
     bundle = load_model(model, leads)
+    settings = device_settings(sex, age, wide_limit)
     names = [name.strip().lower() for name in on.split(",") if name.strip()]
     sources = _library_in(library) if library else None
     batch = Batch(paths, jobs, limit)
@@ -65,7 +74,7 @@ def verify(
     ) as targets:
         tallies = dict.fromkeys(targets, Tally())
         for count, found in batch.run_in_pieces(
-            "Verifying", partial(_verify, bundle=bundle, targets=targets)
+            "Verifying", partial(_verify, bundle=bundle, settings=settings, targets=targets)
         ):
             windows += count
             tallies = {name: tally + found[name] for name, tally in tallies.items()}
@@ -110,12 +119,15 @@ def show_tallies(tallies: "Mapping[str, Tally]", table: bool = True) -> None:
 
 
 def _verify(
-    recording: "RecordingStream", bundle: "Bundle", targets: "Mapping[str, Target]"
+    recording: "RecordingStream",
+    bundle: "Bundle",
+    settings: "DeviceSettings",
+    targets: "Mapping[str, Target]",
 ) -> "tuple[int, dict[str, Tally]]":
     from ..boards.verify import Tally, verify_windows
     from ..device_sim.replay import replay_stream
 
-    stream = replay_stream(recording, bundle)
+    stream = replay_stream(recording, bundle, settings=settings)
     count, tallies = 0, dict.fromkeys(targets, Tally())
     last: list[WindowResult] = []
     while windows := list(islice(stream, _WINDOWS_AT_A_TIME)):

@@ -152,8 +152,8 @@ def _device_view(k: Constants, front_end: str) -> Floats:
     follow = 2.0**-k.highpass_shift
     gain = low_pass * (1 - follow / (1 - (1 - follow) * delay))
     # Less the low-pass's delay, since the device finds a beat's position after it.
-    gain *= delay**-3.5 * front_end_response(front_end, frequency_hz)
-    impulse = np.fft.irfft(gain, GRID) / MV_PER_STEP
+    ahead = delay**-3.5 * front_end_response(front_end, frequency_hz)
+    impulse = np.fft.irfft(gain * ahead, GRID) / MV_PER_STEP
     at = np.arange(k.beat_points) * k.beat_step_samples - k.beat_lead_in_samples
     view = impulse[(CENTRE + np.append(at, _ORIGIN_SAMPLES)[:, None] - np.arange(GRID)) % GRID]
     return (view[:-1] - view[-1]).astype(np.float32)

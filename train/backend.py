@@ -34,6 +34,8 @@ try:
         import tensorflow as tf
 
         tf.config.list_physical_devices()
+    # It takes each new network of a search for a function that is traced again by mistake.
+    tf.get_logger().setLevel("ERROR")
 except ImportError as error:
     raise UnavailableError(
         f"this needs TensorFlow ({error}). Install qrstkit's extra `train`: pip install '.[train]'"

@@ -65,7 +65,7 @@ def simulate(
         for copy in range(1 + NOISY_COPIES * bool(noises)):
             signals_mv: NDArray[np.floating] = example.device_mv
             if copy:
-                noise = noises[generator.integers(len(noises))]
+                noise = noises[int(generator.integers(len(noises)))]
                 signals_mv = noise.added_to(
                     signals_mv, generator.uniform(*_SNR_RANGE_DB), generator
                 )

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from ..device_sim.bundle import Bundle
 from ..device_sim.constants import TOO_SHORT
+from ..device_sim.estimator import pipeline_inputs
+from ..device_sim.preprocess import preprocess
 from ..device_sim.replay import replay
 from ..device_sim.result import WindowResult
 from ..device_sim.settings import DeviceSettings
@@ -85,7 +87,7 @@ class Evaluator:
                     status=window.status if window else TOO_SHORT,
                     reference_deg=reference.angle_deg,
                     int8_deg=window.angle_deg if window else None,
-                    float_deg=self._float_deg(window.inputs) if window else None,
+                    float_deg=self._float_deg(window) if window else None,
                     least_squares_deg=linear[index] if linear else None,
                     average=window.average if window else None,
                     interval_deg=_interval_deg(window),
@@ -95,9 +97,13 @@ class Evaluator:
             )
         return cases
 
-    def _float_deg(self, inputs: tuple[NDArray[np.int8], ...]) -> float | None:
-        if not inputs or self._float_network is None:
+    def _float_deg(self, window: WindowResult) -> float | None:
+        if not window.inputs or self._float_network is None:
             return None
+        # The window's own inputs are in the int8 model's scales, which the float one does not know.
+        k, context_size = self._bundle.constants, sum(x.size for x in window.inputs[1:])
+        prepared = preprocess(window.counts, window.carry.copy(), k)
+        inputs = pipeline_inputs(prepared, k, context_size, window.settings)
         outputs = self._float_network.vectors(*(values[None] for values in inputs))
         return float(np.degrees(angles_rad(outputs)[0]))
 

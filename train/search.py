@@ -11,6 +11,7 @@ from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
 
+from ..device_sim.archive import check_version
 from ..ecg.errors import FileError, QrstkitError, UnavailableError
 from .examples import Example
 from .fitting import Progress, fit, unshown
@@ -23,6 +24,7 @@ from .splits import FEWEST_PATIENTS, held_out_patients
 Cost = Callable[[Run], float]
 
 STUDY_FILE = "study.db"
+STUDY_VERSION = 1
 
 # Section 3.3 of the paper: one weight is chosen, and the other is its distance from 1.
 _LOSS_WEIGHTS = {
@@ -178,11 +180,13 @@ def _study(folder: Path, conditions: dict[str, Any], seed: int) -> Iterator[Any]
         study = optuna.create_study(
             storage=storage, study_name="qrstkit", directions=["minimize"] * 2, load_if_exists=True
         )
+        check_version(study.user_attrs.get("version", 1), STUDY_VERSION, path, "study format")
         begun = study.user_attrs.get("conditions", conditions)
         if other := [name for name in conditions if begun.get(name) != conditions[name]]:
             raise FileError(
                 path, f"was begun with other {', '.join(other)}. Give the same, or another folder."
             )
+        study.set_user_attr("version", STUDY_VERSION)
         study.set_user_attr("conditions", conditions)
         for trial in study.get_trials(states=[optuna.trial.TrialState.RUNNING]):
             # An earlier search was stopped in the middle of this one.

@@ -38,7 +38,7 @@ class Settings:
     #: The weights of the vectors' distances and of the angle's error in the loss.
     w1: float = 0.8
     w2: float = 0.2
-    epochs: int = 400
+    epochs: int = 150
     batch_size: int = 128
     learning_rate: float = 6e-3
     weight_decay: float = 0.3

@@ -1,0 +1,48 @@
+"""A run, a bundle and a golden file of version 1, all made from synthetic ECGs."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qrstkit
+from qrstkit.boards.verify import built_targets, verify_windows
+from qrstkit.train.evaluation import Evaluator
+from qrstkit.train.run import load_run
+
+V1 = Path(__file__).parent / "v1"
+HASH = "f2aa8e419ec0a0618de94d39cf9d289bc51e910271a146d85b2ae3605d4331e9"
+
+
+def test_a_bundle_of_version_1_opens_whole():
+    bundle = qrstkit.load_model(V1 / "synthetic.qrst")
+    assert (bundle.hash, bundle.leads) == (HASH, ("I", "II", "V2"))
+    assert (bundle.front_end, bundle.credits) == ("highpass=0.05", ("Synthetic ECGs",))
+    assert (bundle.scores["held_out"]["windows"], len(bundle.training["records"])) == (11, 90)
+    (case,) = Evaluator(bundle)(qrstkit.synthetic_ecg(200, angle_deg=70).recording)
+    assert [case.int8_deg, case.least_squares_deg] == pytest.approx([70, 70], abs=20)
+    assert case.float_deg == pytest.approx(case.int8_deg, abs=4)
+
+
+def test_a_golden_file_of_version_1_still_holds():
+    checked = qrstkit.check_golden(V1 / "synthetic.npz")
+    assert (checked.windows, checked.mismatches, checked.same_model) == (2, (), True)
+
+
+def test_a_bundle_of_version_1_gives_its_old_result_in_the_c_core():
+    bundle = qrstkit.load_model(V1 / "synthetic.qrst")
+    with np.load(V1 / "synthetic.npz") as golden:
+        windows = qrstkit.Simulator(bundle).push(np.concatenate(golden["counts"]))
+    assert [(w.status, w.angle_deg) for w in windows] == [("ok", 74.32), ("lead_off", None)]
+    with built_targets(bundle, ["host"]) as targets:
+        tally = verify_windows(targets["host"], windows)
+    assert (tally.checked, tally.mismatches) == (2, 0)
+
+
+def test_a_run_of_version_1_computes_what_it_did():
+    run = load_run(V1 / "synthetic-run")
+    outputs = run.network.vectors(*(values[:1] for values in run.inputs))[0]
+    assert outputs[:6] == pytest.approx(
+        [1.1341, 0.6111, 0.2307, -0.4424, 0.0715, -0.6952], abs=1e-3
+    )
+    assert (run.leads, run.front_end) == (("I", "II", "V2"), "highpass=0.05")
