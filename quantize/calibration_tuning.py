@@ -15,10 +15,10 @@ from ..train.leads.settings import NetworkSettings
 
 #: How much of the general network's miss on the wearer's ECG is corrected. Electrodes move
 #: between ECGs, so part of what one ECG shows will not hold for the next.
-_OWN_BLEND = 0.8
+_OWN_BLEND = 0.6
 #: The same for what a variant adds to that miss, for the QRS and for the T wave. Real hearts do
 #: not change quite as variants do, and the general network has seen real ones.
-_VARIANT_BLEND = np.array([[0.4], [0.8]])
+_VARIANT_BLEND = np.array([[0.5], [0.7]])
 #: Of each array's own size, so that it suits any network.
 _LEARNING_RATE = 0.04
 _BATCH = 32

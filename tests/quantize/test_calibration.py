@@ -25,13 +25,14 @@ from qrstkit.quantize.calibration_tuning import blended_targets
 from qrstkit.quantize.calibration_variants import Variants
 from support.commands import qrstkit, write_record
 
+LATER_DEG = np.arange(30, 140, 10)
+
 
 def wearer(angle_deg=70.0, **options):
     """A heart whose V2 lies badly, in a way that Kors does not see: the true angle stays."""
     ecg = synthetic_ecg(5, angle_deg=angle_deg, **options).recording.select(INDEPENDENT_LEADS)
-    x, _, z = (ecg.signals_mv @ KORS.T).T
     unseen = np.r_[0, 0, np.eye(6)[1] - np.linalg.pinv(KORS[:, 2:]) @ KORS[:, 3]]
-    return replace(ecg, signals_mv=ecg.signals_mv + np.outer(x + 0.8 * z, unseen))
+    return replace(ecg, signals_mv=ecg.signals_mv - np.outer(ecg.signals_mv @ KORS[0], unseen))
 
 
 def arms_swapped(ecg):
@@ -58,17 +59,19 @@ def angle_deg(recording, model):
     return replay(recording, model)[0].angle_deg
 
 
-def test_the_error_falls_on_another_ecg_of_the_wearer(done, bundle):
+def later_angles_deg(model):
+    ecgs = (wearer(angle, heart_rate_bpm=72, wander_mv=0.1) for angle in LATER_DEG)
+    return np.array([angle_deg(ecg, model) for ecg in ecgs])
+
+
+def test_the_error_falls_by_a_fifth_on_other_ecgs_of_the_wearer(done, bundle):
     assert done.json["reference_deg"] == pytest.approx(70, abs=4)
-    later = wearer(heart_rate_bpm=72, wander_mv=0.1)
-    before, after = (abs(angle_deg(later, model) - 70) for model in (load_model(), bundle))
-    assert after < 0.5 * before
+    before, after = (np.abs(later_angles_deg(m) - LATER_DEG).mean() for m in (load_model(), bundle))
+    assert after < 0.8 * before
 
 
 def test_the_angle_still_follows_a_t_wave_that_turns(bundle):
-    true_deg = np.array([30, 50, 70, 90, 110, 130])
-    found_deg = [angle_deg(wearer(angle), bundle) for angle in true_deg]
-    assert 0.8 <= np.polyfit(true_deg, found_deg, 1)[0] <= 1.25
+    assert 0.8 <= np.polyfit(LATER_DEG, later_angles_deg(bundle), 1)[0] <= 1.25
 
 
 def test_it_says_that_it_holds_personal_data_wherever_it_goes(done, bundle, tmp_path):
@@ -155,7 +158,8 @@ def test_a_real_wearer_keeps_the_swap_flag_and_the_good_windows_are_found():
     noise_mv = np.random.default_rng(0).normal(0, 1, ecg.signals_mv.shape)
     result = calibrate(replace(ecg, signals_mv=np.vstack([noise_mv, ecg.signals_mv])))
     assert result.windows == 1
-    assert result.after_deg == pytest.approx(measure(ecg)[0].angle_deg, abs=5)
+    assert result.reference_deg == pytest.approx(measure(ecg)[0].angle_deg, abs=0.01)
+    assert result.after_deg == angle_deg(ecg, result.bundle)
     plain, swapped = (replay(r, result.bundle)[0] for r in (ecg, arms_swapped(ecg)))
     assert swapped.flags & FLAG_ARMS_SWAPPED and not plain.flags & FLAG_ARMS_SWAPPED
     assert plain.low_deg < plain.angle_deg < plain.high_deg
@@ -179,5 +183,5 @@ def test_targets_move_part_of_the_way_and_leave_the_rest():
     outputs = np.tile([2.0, 0, 0, 0, 1, 0, 0.3, 0.4, -1], (3, 1))
     right, wrong = [[5, 0, 0], [0, 5, 0]], [[0, 0, 5], [0, 0, 5]]
     targets = blended_targets(outputs, np.array([right, wrong, np.full((2, 3), np.nan)]), 1)
-    assert targets[1] == pytest.approx([1.2, 0, 0.8, 0, 0.2, 0.8, 0.3, 0.4, -1])
+    assert targets[1] == pytest.approx([1, 0, 1, 0, 0.3, 0.7, 0.3, 0.4, -1])
     assert np.array_equal(targets[::2], outputs[::2])
