@@ -1,9 +1,10 @@
 """Lasting change: the detector on hours of wear, and the speed of `trend`.
 
-    QRSTKIT_DATA=FOLDER python tests/bench/change.py [detector] [speed] [--tuning] [--model M]
+    QRSTKIT_DATA=FOLDER python tests/bench/change.py [detector] [speed] [--people P] [--model M]
 
-FOLDER holds ptbdb/ and nstdb/. The detector's constants were chosen with --tuning, which takes
-other people and other stretches of noise than the figures in docs/change.md do.
+FOLDER holds ptbxl/, ptbdb/ and nstdb/. The detector's constants were chosen with --people tuning,
+which takes other people and other stretches of noise than `ptbdb` and `ptbxl` do. The shipped
+models were trained on ptbdb, and on none of these people of ptbxl.
 """
 
 import argparse
@@ -24,6 +25,7 @@ from qrstkit.device_sim.bundle_file import DEFAULT_MODEL, load_model
 from qrstkit.device_sim.change import ChangeDetector
 from qrstkit.device_sim.constants import RATE_HZ
 from qrstkit.device_sim.replay import replay_stream
+from qrstkit.ecg.ptbxl import TEST_FOLDS, record_info
 from qrstkit.ecg.reading import find_recordings, read_recording
 from qrstkit.ecg.recording import Recording
 from qrstkit.ecg.reference.angles import angle_between_deg
@@ -33,7 +35,9 @@ from qrstkit.train.scores import share_of
 from support.wear import SNRS_DB, Wearer, with_episodes
 
 TURN_DEG = 25
-HOURS_EACH, TRIALS_EACH = 4, 20
+# The hours and the trials of each person.
+EACH = {"ptbxl": (2, 8), "ptbdb": (4, 20), "tuning": (4, 20)}
+PTBXL_PEOPLE = 40
 EARLIEST_WINDOW, WINDOWS_IN_TIME = 60, 30
 
 
@@ -58,24 +62,36 @@ def readings_of(signals_mv, bundle):
     return [Reading(w.angle_centideg, w.vectors) for w in windows]
 
 
-def wearers(data, tuning):
-    """Every other person, by the longest recording of each."""
-    for folder in sorted((data / "ptbdb").glob("patient*"))[0 if tuning else 1 :: 2]:
-        recording = max(map(read_recording, find_recordings([folder])), key=lambda r: r.duration_s)
+def recordings(data, people):
+    """The first people of PTB-XL's test folds; or every other of PTB, by the longest ECG."""
+    if people == "ptbxl":
+        paths = {}
+        for path in find_recordings([data / "ptbxl"]):
+            if (info := record_info(path)).fold in TEST_FOLDS:
+                paths.setdefault(f"patient{info.patient_id}", path)
+        return {name: read_recording(paths[name]) for name in list(paths)[:PTBXL_PEOPLE]}
+    return {
+        folder.name: max(map(read_recording, find_recordings([folder])), key=lambda r: r.duration_s)
+        for folder in sorted((data / "ptbdb").glob("patient*"))[people != "tuning" :: 2]
+    }
+
+
+def wearers(data, people):
+    for name, recording in recordings(data, people).items():
         if wearer := Wearer.of(recording):
-            yield folder.name, wearer
+            yield name, wearer
         else:
-            print(f"{folder.name}: left out, as the reference refuses most of it")
+            print(f"{name}: left out, as the reference refuses most of it")
 
 
-def simulate(name, wearer, noises, bundle):
+def simulate(name, wearer, noises, bundle, hours, trial_count):
     """The readings of an unchanged wear, and the trials that branch off it."""
     rng = np.random.default_rng(int(name.removeprefix("patient")))
-    clean_mv = wearer.worn(HOURS_EACH * 3600, bundle.leads, rng)
+    clean_mv = wearer.worn(hours * 3600, bundle.leads, rng)
     noisy_mv, levels_db = with_episodes(clean_mv, noises, rng)
     steady, trials = readings_of(noisy_mv, bundle), []
     before = Wearer.of(wearer.recording()).t_vector
-    for start in rng.integers(EARLIEST_WINDOW, len(steady) - WINDOWS_IN_TIME, TRIALS_EACH):
+    for start in rng.integers(EARLIEST_WINDOW, len(steady) - WINDOWS_IN_TIME, trial_count):
         turned = wearer.turned(TURN_DEG, rng)
         first_s, seconds = 10 * start, 10 * WINDOWS_IN_TIME
         span = slice(first_s * RATE_HZ, (first_s + seconds) * RATE_HZ)
@@ -92,13 +108,16 @@ def simulate(name, wearer, noises, bundle):
     return steady, trials
 
 
-def simulate_all(data, model, tuning):
+def simulate_all(data, model, people):
     bundle = load_model(model)
     noises = [
-        split_noise(read_recording(data / "nstdb" / kind))[0 if tuning else 1]
+        split_noise(read_recording(data / "nstdb" / kind))[people != "tuning"]
         for kind in ("bw", "em", "ma")
     ]
-    return {name: simulate(name, wearer, noises, bundle) for name, wearer in wearers(data, tuning)}
+    return {
+        name: simulate(name, wearer, noises, bundle, *EACH[people])
+        for name, wearer in wearers(data, people)
+    }
 
 
 def run_detector(steady, trials):
@@ -133,7 +152,7 @@ def report_detector(wears):
     for snr_db in SNRS_DB:
         marked = [delay is not None for _, trial, delay in rows if trial.snr_db == snr_db]
         print(f"  mostly at {snr_db:2} dB: {sum(marked)} of {len(marked)}")
-    print(f"missed, of {TRIALS_EACH} each: {dict(Counter(n for n, _, d in rows if d is None))}")
+    print(f"missed, of {len(trials)} each: {dict(Counter(n for n, _, d in rows if d is None))}")
 
 
 def report_speed(model):
@@ -155,16 +174,16 @@ def report_speed(model):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=["detector", "speed"])
-    parser.add_argument("--tuning", action="store_true")
+    parser.add_argument("--people", choices=EACH, default="ptbxl")
     parser.add_argument("--model", default=DEFAULT_MODEL)
     arguments = parser.parse_args()
     if "speed" in arguments.parts:
         report_speed(arguments.model)
     if "detector" in arguments.parts:
         if "QRSTKIT_DATA" not in os.environ:
-            sys.exit("Set QRSTKIT_DATA to a folder that holds ptbdb and nstdb.")
+            sys.exit("Set QRSTKIT_DATA to a folder that holds ptbxl, ptbdb and nstdb.")
         data = Path(os.environ["QRSTKIT_DATA"])
-        report_detector(simulate_all(data, arguments.model, arguments.tuning))
+        report_detector(simulate_all(data, arguments.model, arguments.people))
 
 
 if __name__ == "__main__":
