@@ -1,5 +1,6 @@
 """The `qrstkit` command. Each subcommand imports what it needs only when it runs."""
 
+import io
 import sys
 
 import typer
@@ -65,6 +66,9 @@ add_read_options(app)
 
 
 def main() -> None:
+    # An encoding without ° or µ must not cost the results.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     try:
         app()
     except QrstkitError as error:

@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
@@ -49,3 +52,9 @@ def test_a_report_never_replaces_a_recording(folder):
     done = qrstkit("compare", folder / "before", folder / "after", "--report", folder / "chest.dat")
     assert done.status == 2 and "would be lost" in done.err
     assert (folder / "chest.dat").read_bytes() == kept
+
+
+def test_a_terminal_that_knows_only_ascii_still_gets_the_table(folder):
+    command = [sys.executable, "-m", "qrstkit", "compare", folder / "before", folder / "after"]
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert b"QRS-T angle" in subprocess.check_output(command, env=ascii_only)
