@@ -19,27 +19,26 @@ from ..ecg.leads import INDEPENDENT_LEADS
 from ..ecg.reading import AnyRecording, open_recording
 from ..ecg.recording import Recording
 from ..ecg.reference.measure import WINDOW_S, Measurement, measure
-from ..train.arm_swap import arm_swap
 from ..train.float_network import FloatNetwork
 from ..train.identity import identify
 from ..train.leads.excerpts import LOWEST_RATE_HZ
 from ..train.leads.subjects import needed_leads
 from ..train.run import Run
 from .bundling import quantize
+from .calibration_tuning import can_refit, refitted
 from .calibration_variants import Variant, Variants
 
 PERSONAL_DATA = "One wearer's ECG, by calibration: this model holds personal data"
-STEPS = 80
 
 _VARIANTS, _MOST_WINDOWS = 400, 6
 # Rows of the ECG as it was, among the variants: a whole number for each of 1 to 6 windows.
 _RECORDED_ROWS = 60
 # Good windows are looked for this far into a recording.
 _SEARCHED_S = 300
-_SWAPPED_SHARE = 0.08
 # A variant's strength is drawn up to this. Wilder ones only set the int8 ranges.
 _STRONGEST, _WILD, _WILD_VARIANTS = 1.5, 4.0, 100
 _RANGE_VARIANTS = 200
+STEPS = _VARIANTS + _WILD_VARIANTS
 
 Inputs = tuple[NDArray[np.int8], ...]
 
@@ -71,7 +70,7 @@ def calibrate(
     seed: int = 0,
     advance: Callable[[], None] = lambda: None,
 ) -> Calibration:
-    """Fine-tune `model` on variants of the wearer's beat. `advance` is called STEPS times.
+    """Refit `model` to variants of the wearer's beat. `advance` is called STEPS times.
 
     An ECG whose arm electrodes look swapped to `model` is refused, unless `arms_checked`.
     """
@@ -93,19 +92,16 @@ def calibrate(
     rng = np.random.default_rng(seed)
     sources = [Variants(window.recording, window.reference, general) for window in windows]
     strengths = rng.uniform(0, _STRONGEST, _VARIANTS)
-    variants = _variants(sources, strengths, general, rng)
+    variants = _variants(sources, strengths, rng, advance)
     if len(variants) < _VARIANTS / 2:
         raise _poor(recording, "the device would refuse it after the least change")
-    wild = _variants(sources, np.full(_WILD_VARIANTS, _WILD), general, rng)
+    wild = _variants(sources, np.full(_WILD_VARIANTS, _WILD), rng, advance)
     recorded = [source.recorded() for source in sources] * (_RECORDED_ROWS // len(sources))
     inputs, vectors_mv = _arrays([*recorded, *variants], general, network, settings)
-    from .calibration_tuning import blended_targets, fine_tune
-
-    targets = blended_targets(network.vectors(*inputs), vectors_mv, len(recorded))
     run = Run(
         leads=general.leads,
         constants=general.constants,
-        network=fine_tune(network, inputs, targets, STEPS, rng, advance),
+        network=refitted(network, inputs, vectors_mv, len(recorded)),
         inputs=_arrays([*variants[:_RANGE_VARIANTS], *wild], general, network, settings)[0],
         training=_training(general, recording, len(windows), seed),
         # The credits go wherever the weights do: into an export, for one.
@@ -132,7 +128,10 @@ def _general_network(bundle: Bundle) -> FloatNetwork:
         )
     if "calibration" in bundle.training:
         raise QrstkitError(f"{name} is calibrated already. Start from the general model.")
-    return FloatNetwork.from_bytes(bundle.float_weights)
+    network = FloatNetwork.from_bytes(bundle.float_weights)
+    if not can_refit(network):
+        raise QrstkitError(f"{name} does not end in a linear Dense layer, which calibration fits.")
+    return network
 
 
 def _start_of(source: AnyRecording) -> Recording:
@@ -181,15 +180,14 @@ def _poor(recording: Recording, why: str) -> FileError:
 def _variants(
     sources: Sequence[Variants],
     strengths: NDArray[np.float64],
-    bundle: Bundle,
     rng: np.random.Generator,
+    advance: Callable[[], None],
 ) -> list[Variant]:
     """Those that the device accepts."""
-    swap = arm_swap(bundle.leads)
-    drawn = (
-        source.draw(rng, strength, swap if rng.random() < _SWAPPED_SHARE else None)
-        for source, strength in zip(cycle(sources), strengths)
-    )
+    drawn = []
+    for source, strength in zip(cycle(sources), strengths):
+        drawn.append(source.draw(rng, strength))
+        advance()
     return [variant for variant in drawn if variant.window.average is not None]
 
 

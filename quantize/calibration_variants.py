@@ -50,7 +50,7 @@ _COMMON_FIELD = 0.3
 class Variant:
     #: What the device makes of it.
     window: Preprocessed
-    #: (2, 3): the QRS and T vectors. NaN if the leads are miswired, where no answer is right.
+    #: (2, 3): the QRS and T vectors.
     vectors_mv: Floats
 
 
@@ -115,10 +115,7 @@ class Variants:
         """The window as it was."""
         return Variant(self._preprocessed(self._counts), self._vectors_mv)
 
-    def draw(
-        self, rng: np.random.Generator, strength: float = 1.0, wiring: Floats | None = None
-    ) -> Variant:
-        """`wiring` mixes the device's leads, as a wrong connection does."""
+    def draw(self, rng: np.random.Generator, strength: float = 1.0) -> Variant:
         leads = len(self._bundle.leads)
 
         def turn(sd_deg: float) -> Floats:
@@ -143,10 +140,6 @@ class Variants:
         ]
         mixing = np.vstack([np.eye(leads), *((c - np.eye(8)) @ self._to_device for c in changes)])
         signals_mv = self._paced_mv[rng.integers(len(_PACES))] @ mixing
-        if wiring is not None:
-            return Variant(
-                self._preprocessed(to_counts(signals_mv @ wiring)), np.full((2, 3), np.nan)
-            )
         return Variant(self._preprocessed(to_counts(signals_mv)), np.array(vectors_mv))
 
     def _preprocessed(self, counts: NDArray[np.int32]) -> Preprocessed:

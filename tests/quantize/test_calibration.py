@@ -21,8 +21,9 @@ from qrstkit.ecg.reference.measure import measure
 from qrstkit.ecg.synthetic import synthetic_ecg
 from qrstkit.quantize import calibration_variants
 from qrstkit.quantize.calibration import calibrate
-from qrstkit.quantize.calibration_tuning import blended_targets
+from qrstkit.quantize.calibration_tuning import wanted_moves
 from qrstkit.quantize.calibration_variants import Variants
+from qrstkit.train.float_network import FloatNetwork
 from support.commands import qrstkit, write_record
 
 LATER_DEG = np.arange(30, 140, 10)
@@ -138,7 +139,9 @@ def test_swapped_arms_are_refused():
 
 
 def test_a_model_that_cannot_be_calibrated_says_why(bundle):
+    headless = FloatNetwork(FloatNetwork.from_bytes(load_model().float_weights).layers[:-1])
     for model, cause in (
+        (replace(load_model(), float_weights=headless.to_bytes()), "linear Dense"),
         (bundle, "calibrated already"),
         (replace(load_model(), float_weights=None), "no float weights"),
         ("none", "no network"),
@@ -179,9 +182,17 @@ def test_a_variants_label_is_what_the_reference_measures_on_it(monkeypatch):
     assert np.median(np.abs(np.subtract(labels_deg, measured_deg))) < 3
 
 
-def test_targets_move_part_of_the_way_and_leave_the_rest():
-    outputs = np.tile([2.0, 0, 0, 0, 1, 0, 0.3, 0.4, -1], (3, 1))
+def test_vectors_move_part_of_the_way_and_keep_their_scale():
+    found = np.tile([[2.0, 0, 0], [0, 1, 0]], (2, 1, 1))
     right, wrong = [[5, 0, 0], [0, 5, 0]], [[0, 0, 5], [0, 0, 5]]
-    targets = blended_targets(outputs, np.array([right, wrong, np.full((2, 3), np.nan)]), 1)
-    assert targets[1] == pytest.approx([1, 0, 1, 0, 0.3, 0.7, 0.3, 0.4, -1])
-    assert np.array_equal(targets[::2], outputs[::2])
+    moves = wanted_moves(found, np.array([right, wrong]), 1)
+    assert moves.ravel() == pytest.approx([0] * 6 + [-1, 0, 1, 0, -0.7, 0.7])
+    moves = wanted_moves(found, np.array([wrong, wrong]), 1)
+    assert moves.ravel() == pytest.approx([-1.4, 0, 1.4, 0, -0.7, 0.7] * 2)
+
+
+def test_only_the_vectors_of_the_last_layer_change(bundle):
+    before, after = (FloatNetwork.from_bytes(b.float_weights) for b in (load_model(), bundle))
+    old, new = ([w for layer in n.layers for w in layer.weights] for n in (before, after))
+    assert all(map(np.array_equal, old[:-2], new[:-2]))
+    assert (old[-2] != new[-2]).any(axis=0).tolist() == [True] * 6 + [False] * 3
