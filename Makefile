@@ -49,4 +49,4 @@ $(BIN)/python:
 	$(INSTALL) -e '.[train,verify,flash,cluster,dev]'
 	@touch $@ .venv/base.installed
 
--include models.mk leads.mk
+include models.mk leads.mk

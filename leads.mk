@@ -3,11 +3,8 @@
 LEAD_MODELS := train/leads/models
 LEAD_NETWORKS := ii-v2-v6 three-lead four-lead limb chest-patch
 
+# models.mk names the leads of the others.
 LEADS_OF_ii-v2-v6 := II,V2,V6
-LEADS_OF_three-lead := I,II,V2
-LEADS_OF_four-lead := I,II,V2,V6
-LEADS_OF_limb := I,II
-LEADS_OF_chest-patch := V1-V2,V2-V4,V4-V6
 
 LEAD_TARGETS := $(LEAD_NETWORKS:%=lead-model-%)
 .PHONY: lead-models lead-model-linear $(LEAD_TARGETS)

@@ -71,8 +71,7 @@ def rank(
         excerpts = [excerpt for _, excerpt in found if excerpt]
         with progress("Fitting the autoencoder", steps) as advance:
             shares = lead_significance(excerpts, steps=steps, seed=seed, advance=advance)
-    winner = next((placement for placement in ranking if placement.trainable), None)
-    command = _train_command(paths, winner) if winner else None
+    command = _train_command(paths, ranking[0]) if ranking else None
 
     if report:
         from .leads_reports import write_ranking
@@ -92,8 +91,8 @@ def rank(
     else:
         if shares:
             _print_significance(shares)
-        if winner and command:
-            _print_ranking(ranking, winner, len(subjects))
+        if command:
+            _print_ranking(ranking, len(subjects))
             out.print(printable(command))
     batch.finish()
 
@@ -128,7 +127,7 @@ def _print_significance(shares: "LeadSignificance") -> None:
     out.print()
 
 
-def _print_ranking(ranking: "list[Placement]", winner: "Placement", subjects: int) -> None:
+def _print_ranking(ranking: "list[Placement]", subjects: int) -> None:
     out.print(f"Error in the angle by least squares, for {subjects} patients:")
     print_table(
         ["rank", "electrodes", "leads", "mean", "95% interval", "median"],
@@ -136,16 +135,13 @@ def _print_ranking(ranking: "list[Placement]", winner: "Placement", subjects: in
             [
                 f"{place}{'=' if place > 1 and p.behind_best_deg[0] <= 0 else ''}",
                 " ".join(p.electrodes),
-                ",".join(p.leads) + ("" if p.trainable else " *"),
+                ",".join(p.leads),
                 f"{p.mean_deg:.1f}°",
                 "{:.1f}–{:.1f}°".format(*p.interval_deg),
                 f"{p.median_deg:.1f}°",
             ]
-            for place, p in enumerate(ranking, 1)
-            if place <= _ROWS_SHOWN or p is winner
+            for place, p in enumerate(ranking[:_ROWS_SHOWN], 1)
         ],
         text_columns=3,
     )
-    out.print(f"Of {len(ranking)} placements. = ties with the first.", end=" ")
-    out.print("* has a lead from a limb to the chest, which `train` does not take.")
-    out.print(f"To train {'the winner' if winner is ranking[0] else 'the best without *'}:")
+    out.print(f"Of {len(ranking)} placements. = ties with the first. To train the winner:")

@@ -44,17 +44,14 @@ def write_sample_size(
 
 
 def _draw_ranking(ranking: Sequence[Placement]) -> Figure:
-    winner = next(p for p in ranking if p.trainable)
-    drawn = [p for n, p in enumerate(ranking) if n < _PLACEMENTS_DRAWN or p is winner]
+    drawn = ranking[:_PLACEMENTS_DRAWN]
     figure = new_figure(10, 1 + 0.22 * len(drawn))
     axes = figure.subplots()
     for row, placement in enumerate(drawn):
-        colour = BLUE if placement.trainable else GREY
-        axes.plot(placement.interval_deg, (row, row), color=colour)
-        axes.plot(placement.mean_deg, row, "o", color=colour)
+        axes.plot(placement.interval_deg, (row, row), color=BLUE)
+        axes.plot(placement.mean_deg, row, "o", color=BLUE)
     axes.set_yticks(range(len(drawn)), [" ".join(p.electrodes) for p in drawn])
     axes.set(xlabel="mean error in the angle (°), with its 95% interval")
-    axes.set_title("Blue: `train` takes these leads")
     axes.invert_yaxis()
     return figure
 

@@ -46,10 +46,10 @@ def train(
     kernels: Annotated[int | None, _setting("Channels at the start.", "16")] = None,
     w1: Annotated[float | None, _setting("The weight of the vectors in the loss.", "0.8")] = None,
     w2: Annotated[float | None, _setting("The weight of the angle in the loss.", "0.2")] = None,
-    epochs: Annotated[int | None, _setting("Passes over the data.", "150; paper: 100")] = None,
+    epochs: Annotated[int | None, _setting("Passes over the data.", "220; paper: 100")] = None,
     batch_size: Annotated[int | None, _setting("Windows in a step.", "128; paper: 8")] = None,
-    learning_rate: Annotated[float | None, _setting("At its peak.", "0.006; paper: 0.001")] = None,
-    weight_decay: Annotated[float | None, _setting("As in AdamW.", "0.3; paper: 0")] = None,
+    learning_rate: Annotated[float | None, _setting("At its peak.", "0.01; paper: 0.001")] = None,
+    weight_decay: Annotated[float | None, _setting("As in AdamW.", "0.15; paper: 0")] = None,
     variation: Annotated[
         float | None, _setting("How far hearts are changed; 0 for not at all.", "1; paper: 0")
     ] = None,

@@ -40,6 +40,12 @@ _LIMB_TERMS = {
     "aVF": {"I": -0.5, "II": 1.0},
     "-aVR": {"I": 0.5, "II": 0.5},
 }
+# The limb electrodes against Wilson's terminal. They are no leads, but V1-RA is one.
+_LIMB_POLES = {
+    "RA": {"I": -1 / 3, "II": -1 / 3},
+    "LA": {"I": 2 / 3, "II": -1 / 3},
+    "LL": {"I": -1 / 3, "II": 2 / 3},
+}
 _CHEST_LEADS = (*(f"V{n}" for n in range(1, 10)), *(f"V{n}R" for n in range(1, 10)))
 # Holter leads from electrodes on the torso. They resemble standard leads, and are not them.
 _MODIFIED_LEADS = ("MLI", "MLII", "MLIII", *(f"MCL{n}" for n in range(1, 7)))
@@ -60,7 +66,7 @@ def canonical_lead(name: str) -> str:
         return "-aVR"  # In "Lead -aVR" the dash is a sign, where in "Lead-aVR" it only joins.
     if key in _SPELLINGS:
         return _SPELLINGS[key]
-    poles = [_SPELLINGS.get(pole, "") for pole in key.split("-")]
+    poles = [_SPELLINGS.get(pole, pole.upper()) for pole in key.split("-")]
     return "-".join(poles) if _is_bipolar(poles) else name.strip()
 
 
@@ -81,7 +87,7 @@ def parse_leads(text: str) -> tuple[str, ...]:
 
 
 def derivation(lead: str, available: Sequence[str]) -> dict[str, float] | None:
-    """The weights that give `lead` exactly from one or two of `available`, or None.
+    """The weights that give `lead` exactly from up to three of `available`, or None.
 
     All names are canonical. A lead that is available is taken as it is, never computed.
     """
@@ -92,8 +98,10 @@ def derivation(lead: str, available: Sequence[str]) -> dict[str, float] | None:
         return None
     sources = [name for name in _LIMB_TERMS if name in available]
     sources += [name for name in available if name not in _LIMB_TERMS and _terms(name)]
-    sources = [name for name in sources if (name in _LIMB_TERMS) == (lead in _LIMB_TERMS)]
-    for count in (1, 2):
+    # Only a lead from a limb to the chest ties the two kinds together, and needs a third source.
+    tied = any(name.partition("-")[2] in _LIMB_POLES for name in (lead, *sources))
+    sources = [name for name in sources if tied or (name in _LIMB_TERMS) == (lead in _LIMB_TERMS)]
+    for count in (1, 2, 3) if tied else (1, 2):
         for names in combinations(sources, count):
             if weights := _solve(lead, names):
                 return weights
@@ -106,7 +114,9 @@ def derivable_leads(available: Sequence[str]) -> tuple[str, ...]:
 
 
 def _is_bipolar(poles: Sequence[str]) -> bool:
-    return len(poles) == 2 and poles[0] != poles[1] and all(p in _CHEST_LEADS for p in poles)
+    if len(poles) != 2 or poles[0] == poles[1]:
+        return False
+    return poles[0] in _CHEST_LEADS and (poles[1] in _CHEST_LEADS or poles[1] in _LIMB_POLES)
 
 
 def _terms(lead: str) -> dict[str, float]:
@@ -115,7 +125,8 @@ def _terms(lead: str) -> dict[str, float]:
         return {lead: 1.0}
     poles = lead.split("-")
     if _is_bipolar(poles):
-        return {poles[0]: 1.0, poles[1]: -1.0}
+        negative = _LIMB_POLES.get(poles[1], {poles[1]: 1.0})
+        return {poles[0]: 1.0, **{name: -weight for name, weight in negative.items()}}
     return _LIMB_TERMS.get(lead, {})
 
 

@@ -17,6 +17,7 @@ _SHOWS = {
     "aVF": ("aVF", 1),
     "-aVR": ("aVL", -1),
 }
+_OTHER_ARM = {"RA": "LA", "LA": "RA"}
 
 
 def arm_swap(leads: Sequence[str]) -> NDArray[np.float64] | None:
@@ -29,6 +30,9 @@ def arm_swap(leads: Sequence[str]) -> NDArray[np.float64] | None:
         if lead not in _SHOWS and not lead.startswith("V"):
             return None
         shown, sign = _SHOWS.get(lead, (lead, 1))
+        chest, _, limb = lead.partition("-")
+        if limb in _OTHER_ARM:
+            shown = f"{chest}-{_OTHER_ARM[limb]}"
         if (weights := derivation(shown, leads)) is None:
             return None
         for name, weight in weights.items():

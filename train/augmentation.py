@@ -25,8 +25,10 @@ from .mixing import CENTRE, GRID, Floats, mean_vectors, mixed_leads
 _TURN_DEG, _WAVE_TURN_DEG = 7.0, 6.0
 _AXIS_SIZE, _BEAT_SIZE, _T_SIZE, _LEAD_SIZE = 0.07, 0.15, 0.15, 0.03
 _DURATION, _WAVE_DURATION, _SHIFT_SAMPLES = 0.06, 0.03, 1.2
-# How often a second heart is mixed in, and its largest share.
-_MIXED, _LARGEST_SHARE = 0.7, 0.5
+# The share of a second heart. Taking some away makes up for mixtures being nearer the average.
+_SHARES = (-0.35, 0.5)
+# From this strength up, every heart is mixed.
+_ALWAYS_MIXED = 0.6
 # How far a heart's lead field is moved towards another's, at most.
 _FIELD_SHARE = 0.7
 # A loop is nearly flat, so it says little of the field across it. The common field fills that in.
@@ -95,9 +97,10 @@ class Augmenter:
 
     def _shares(self, parents: NDArray[np.intp], draw: "_Draws") -> NDArray[np.float64]:
         """(n, parent, wave). The second heart's waves are brought to the size of the first's."""
-        other = (draw.uniform(1) < _MIXED * draw.strength) * draw.uniform(1) * _LARGEST_SHARE
+        is_mixed = draw.uniform(1) < draw.strength / _ALWAYS_MIXED
+        other = is_mixed * np.interp(draw.uniform(1), (0, 1), _SHARES)
         ratio = self._sizes_mv[parents[:, 0]] / self._sizes_mv[parents[:, 1]]
-        shares = np.stack([np.tile(1 - other, 2), other * ratio.clip(0.3, 3)], axis=1)
+        shares = np.stack([np.tile(1 - other.clip(0), 2), other * ratio.clip(0.3, 3)], axis=1)
         shares[:, :, 1] *= draw.factor(_T_SIZE, 1)
         return shares
 

@@ -38,10 +38,10 @@ class Settings:
     #: The weights of the vectors' distances and of the angle's error in the loss.
     w1: float = 0.8
     w2: float = 0.2
-    epochs: int = 150
+    epochs: int = 220
     batch_size: int = 128
-    learning_rate: float = 6e-3
-    weight_decay: float = 0.3
+    learning_rate: float = 1e-2
+    weight_decay: float = 0.15
     #: How far hearts are changed, against the usual; at 0, records are used as they are.
     variation: float = 1.0
     split: str = "patients"

@@ -76,6 +76,17 @@ def test_bipolar_chest_leads_follow_from_their_poles():
     assert derivation("V2-V4", ["V2", "V3"]) is None
 
 
+@pytest.mark.parametrize("pair", list(combinations(LIMB, 2)))
+def test_a_lead_from_a_limb_to_the_chest_is_the_difference_of_its_electrodes(pair):
+    chest = 0.77
+    recorded = {**LIMB, "V1": chest - (RA + LA + LL) / 3}
+    for name, limb in {"ra": RA, "la": LA, "ll": LL}.items():
+        weights = derivation(canonical_lead(f"v1-{name}"), [*pair, "V1"])
+        assert sum(w * recorded[lead] for lead, w in weights.items()) == pytest.approx(chest - limb)
+    assert derivation("V1-RA", ["I", "V1"]) is None
+    assert derivation("I", ["V1-RA", "V1-LA"]) == {"V1-RA": 1, "V1-LA": -1}
+
+
 def test_nothing_follows_from_too_little():
     assert derivation("II", ["MLII", "V1"]) is None
     assert derivation("I", ["aVR", "-aVR"]) is None

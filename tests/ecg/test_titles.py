@@ -33,7 +33,7 @@ def test_a_lead_is_known_however_it_is_dressed(text, lead, millivolts):
 
 @pytest.mark.parametrize(
     "text",
-    ["X [mg]", "acc_x", "Lead 2", "II lead off", "RA-LA", "V1-RA", "I/II", "Tempo di prova", "V"],
+    ["X [mg]", "acc_x", "Lead 2", "II lead off", "RA-LA", "RA-V1", "I/II", "Tempo di prova", "V"],
 )
 def test_what_only_resembles_a_lead_is_not_taken_for_it(text):
     assert parse_title(text).kind != "lead"

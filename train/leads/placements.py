@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...ecg.errors import QrstkitError
-from ...ecg.leads import INDEPENDENT_LEADS, KORS, derivation
+from ...ecg.leads import INDEPENDENT_LEADS, KORS
 from ...ecg.reference.filters import smooth_beat
 from .linear import solve
 from .subjects import Subject
@@ -39,8 +39,6 @@ class Placement:
 
     electrodes: tuple[str, ...]
     leads: tuple[str, ...]
-    #: Whether `train` knows all the leads. It knows none between a limb and the chest.
-    trainable: bool
     mean_deg: float
     median_deg: float
     interval_deg: tuple[float, float]
@@ -113,7 +111,6 @@ def rank_placements(
         Placement(
             electrodes=choices[row],
             leads=leads_of(choices[row]),
-            trainable=all(derivation(lead, INDEPENDENT_LEADS) for lead in leads_of(choices[row])),
             mean_deg=float(errors_deg[row].mean()),
             median_deg=float(np.median(errors_deg[row])),
             interval_deg=_interval(means_deg[row]),

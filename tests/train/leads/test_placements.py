@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from qrstkit.ecg.errors import QrstkitError
-from qrstkit.ecg.leads import KORS
+from qrstkit.ecg.leads import INDEPENDENT_LEADS, KORS, derivation
 from qrstkit.train.leads.placements import ELECTRODES, leads_of, rank_placements
 from qrstkit.train.leads.subjects import one_per_patient
 
@@ -29,7 +29,7 @@ def test_every_placement_has_one_lead_fewer_than_electrodes():
 
 def test_all_nine_electrodes_make_no_error(subjects):
     (placement,) = rank_placements(subjects, 9)
-    assert placement.mean_deg < 0.1 and placement.trainable
+    assert placement.mean_deg < 0.1
 
 
 def test_the_only_electrodes_that_see_the_heart_win(subjects):
@@ -50,7 +50,7 @@ def test_the_only_electrodes_that_see_the_heart_win(subjects):
     assert ranking[0].electrodes == ("V1", "V2", "V4", "V6")
     assert all(p.interval_deg[0] <= p.mean_deg <= p.interval_deg[1] for p in ranking)
     assert ranking[0].behind_best_deg == (0, 0) and ranking[-1].behind_best_deg[0] > 0
-    assert sum(p.trainable for p in ranking) == 6 + 15
+    assert all(derivation(lead, INDEPENDENT_LEADS) for p in ranking for lead in p.leads)
 
 
 def test_subjects_have_the_angles_that_they_were_made_with(subjects):
