@@ -19,6 +19,7 @@ from ..ecg.leads import INDEPENDENT_LEADS
 from ..ecg.reading import AnyRecording, open_recording
 from ..ecg.recording import Recording
 from ..ecg.reference.measure import WINDOW_S, Measurement, measure
+from ..train.bundled import float_network_of
 from ..train.float_network import FloatNetwork
 from ..train.identity import identify
 from ..train.leads.excerpts import LOWEST_RATE_HZ
@@ -122,13 +123,13 @@ def calibrate(
 
 def _general_network(bundle: Bundle) -> FloatNetwork:
     name = bundle.source or "The bundle"
-    if bundle.float_weights is None:
+    network = float_network_of(bundle)
+    if network is None:
         raise QrstkitError(
             f"{name} has no float weights to calibrate. Use a shipped model, or one from `train`."
         )
     if "calibration" in bundle.training:
         raise QrstkitError(f"{name} is calibrated already. Start from the general model.")
-    network = FloatNetwork.from_bytes(bundle.float_weights)
     if not can_refit(network):
         raise QrstkitError(f"{name} does not end in a linear Dense layer, which calibration fits.")
     return network
