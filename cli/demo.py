@@ -33,9 +33,7 @@ def demo(
     check_writable(report)
     bundle = load_model(model)
     recording = example_recording()
-    say(
-        "Running the 12-lead ECG that pydicom ships. A first run compiles, for up to a minute."
-    )
+    say("Running the 12-lead ECG that pydicom ships. A first run compiles, for up to a minute.")
     (reference,) = measure(recording)
     (window,) = replay(recording, bundle)
     with built_targets(bundle, [_CORE]) as targets:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .options import DEFAULT_MODEL, CompilerOption, LeadsOption, ModelOption
+from .options import DEFAULT_MODEL, CompilerOption, LeadsOption, ModelOption, ReplaceEditedFlag
 from .terminal import JsonFlag, complain, out, print_json, print_table, printable, say, warn
 
 EngineOption = Annotated[
@@ -118,9 +118,7 @@ def export(
     leads: LeadsOption = None,
     engine: EngineOption = "generated",
     tflm: TflmOption = None,
-    force: Annotated[
-        bool, typer.Option("--force", help="Replace files that were edited, or are in the way.")
-    ] = False,
+    force: ReplaceEditedFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Write the C library for your own firmware, with model.tflite."""

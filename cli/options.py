@@ -1,7 +1,7 @@
 """The arguments that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,13 +14,17 @@ PathsArgument = Annotated[
     list[Path],
     typer.Argument(metavar="PATH...", help="Recordings, or folders of them.", readable=False),
 ]
-ModelOption = Annotated[
-    str,
-    typer.Option(
-        "--model",
-        metavar="MODEL",
-        help="A bundle, the name of a shipped one, or `none` for no network.",
-    ),
+
+
+def model_option(usual: str | bool = True) -> Any:
+    """`usual` says which model a command takes if it is not told."""
+    meaning = "A bundle, the name of a shipped one, or `none` for no network."
+    return typer.Option("--model", metavar="MODEL", help=meaning, show_default=usual)
+
+
+ModelOption = Annotated[str, model_option()]
+ReplaceEditedFlag = Annotated[
+    bool, typer.Option("--force", help="Replace files that were edited, or are in the way.")
 ]
 LeadsOption = Annotated[
     str | None, typer.Option("--leads", metavar="I,II,...", help="The leads, for --model none.")

@@ -20,6 +20,7 @@ from .options import (
     SexOption,
     WideLimitOption,
     device_settings,
+    model_option,
 )
 from .results import Result, Results, show_results
 from .terminal import JsonFlag, out, print_json, printable, say
@@ -46,12 +47,7 @@ def replay(
     ] = None,
     model: Annotated[
         str | None,
-        typer.Option(
-            "--model",
-            metavar="MODEL",
-            help="A bundle, the name of a shipped one, or `none` for no network.",
-            show_default=f"{DEFAULT_MODEL}, or the one that made a golden file or a recording",
-        ),
+        model_option(f"{DEFAULT_MODEL}, or the one that made a golden file or a recording"),
     ] = None,
     leads: LeadsOption = None,
     golden: Annotated[

@@ -9,7 +9,7 @@ import typer
 
 from ..ecg.errors import QrstkitError
 from .link_options import BaudOption, SourceArgument, TimeoutOption, given_settings
-from .options import AgeOption, LeadsOption, SexOption, WideLimitOption
+from .options import AgeOption, LeadsOption, SexOption, WideLimitOption, model_option
 from .terminal import JsonFlag, complain, print_json, say, warn
 
 if TYPE_CHECKING:
@@ -39,15 +39,7 @@ def stream(
         int,
         typer.Option(metavar="N", min=0, max=65535, help="The page's port.", show_default="any"),
     ] = 0,
-    model: Annotated[
-        str | None,
-        typer.Option(
-            "--model",
-            metavar="MODEL",
-            help="A bundle, the name of a shipped one, or `none` for no network.",
-            show_default="the shipped one that fits the device",
-        ),
-    ] = None,
+    model: Annotated[str | None, model_option("the shipped one that fits the device")] = None,
     leads: LeadsOption = None,
     sex: SexOption = None,
     age: AgeOption = None,

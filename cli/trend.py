@@ -16,6 +16,7 @@ from .options import (
     ReportOption,
     SexOption,
     device_settings,
+    model_option,
 )
 from .several_outputs import check_outputs
 from .terminal import JsonFlag, out, print_json, print_table, progress, say, warn
@@ -36,13 +37,7 @@ def trend(
         ),
     ],
     model: Annotated[
-        str | None,
-        typer.Option(
-            "--model",
-            metavar="MODEL",
-            help="A bundle, the name of a shipped one, or `none` for no network.",
-            show_default=f"{DEFAULT_MODEL}; for what `stream` recorded, the logged results",
-        ),
+        str | None, model_option(f"{DEFAULT_MODEL}; for what `stream` recorded, the logged results")
     ] = None,
     leads: LeadsOption = None,
     report: ReportOption = None,

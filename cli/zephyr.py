@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import DEFAULT_MODEL, LeadsOption, ModelOption
+from .options import DEFAULT_MODEL, LeadsOption, ModelOption, ReplaceEditedFlag
 from .terminal import JsonFlag, out, print_json, printable
 
 
@@ -13,9 +13,7 @@ def zephyr(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
     model: ModelOption = DEFAULT_MODEL,
     leads: LeadsOption = None,
-    force: Annotated[
-        bool, typer.Option("--force", help="Replace files that were edited, or are in the way.")
-    ] = False,
+    force: ReplaceEditedFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a Bluetooth patch for the nRF52840 DK, as a Zephyr application. It is untried."""

@@ -8,7 +8,11 @@ from qrstkit.ecg.errors import QrstkitError
 
 @pytest.mark.parametrize(
     ("text", "order", "corner_hz", "kind"),
-    [("highpass=0.5", 1, 0.5, "high"), ("HighPass = 1:3", 3, 1, "high"), ("lowpass=40:2", 2, 40, "low")],
+    [
+        ("highpass=0.5", 1, 0.5, "high"),
+        ("HighPass = 1:3", 3, 1, "high"),
+        ("lowpass=40:2", 2, 40, "low"),
+    ],
 )
 def test_a_filter_is_scipys_analogue_butterworth(text, order, corner_hz, kind):
     frequency_hz = np.geomspace(0.01, 500, 30)

@@ -140,7 +140,7 @@ def _header(
         cells = _aligned(row, len(kinds), spaced)
         if _is_setting(row, cells, spaced, single):
             continue
-        bare = tuple(cell.strip("()[]'\" ") for cell in cells)
+        bare = tuple(cell.strip("()[]'\" -–") for cell in cells)
         named = [parse_title(cell).kind for cell in cells]
         score = 2 * named.count("lead") + sum(kind != "unknown" for kind in named)
         fits = len(cells) == len(kinds)

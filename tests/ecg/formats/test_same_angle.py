@@ -206,6 +206,10 @@ FORMS = {
         ),
         {},
     ),
+    "dashes for units that the titles give": (
+        table(["s", *"-" * 8], above=",".join(["Time", *(f"{x} (mV)" for x in LEADS)]) + "\n"),
+        {},
+    ),
     "a row of units": (table(["s", *["mV"] * 8], above=",".join(["Time", *LEADS]) + "\n"), {}),
     "settings above": (
         table(LEADS, times=None, scale=1000, above="Sampling rate: 1 kHz\nUnits: µV\n"),
