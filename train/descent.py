@@ -30,14 +30,15 @@ def descend(
     advance: Callable[[], None],
 ) -> tuple[FloatNetwork, list[float]]:
     """The network, and its composite loss in each epoch. Every lesson has the same size."""
-    keras.utils.set_random_seed(settings.seed)
     tf.config.experimental.enable_op_determinism()
     lesson = lesson_of(0)
     windows, points, leads = lesson.inputs[0].shape
     if settings.is_paper:
-        model = paper_network(leads, settings.depth, settings.kernels, settings.norm)
+        model = paper_network(leads, settings.depth, settings.kernels, settings.norm, settings.seed)
     else:
-        model = small_network(points, leads, settings.depth, settings.kernels, outputs)
+        model = small_network(
+            points, leads, settings.depth, settings.kernels, outputs, settings.seed
+        )
     batch = min(settings.batch_size, windows)
     steps = windows // batch
     run_epoch = _epoch_function(model, settings)

@@ -4,18 +4,23 @@ from typing import Any
 
 from ..device_sim.network_input import WEARER_CONTEXT
 from .backend import keras
+from .seeds import Seeds
 
 INPUT_POINTS = 550
 # The paper's text does not give the widths of its two hidden layers.
 _HIDDEN_UNITS = (64, 32)
 
 
-def paper_network(leads: int, depth: int, kernels: int, norm: str) -> Any:
+def paper_network(leads: int, depth: int, kernels: int, norm: str, seed: int = 0) -> Any:
     """`depth` blocks: a depthwise one, residual ones that double the kernels, and a last one."""
-    layers = keras.layers
+    layers, seeds = keras.layers, Seeds(seed)
+
+    def weighted(kind: Any, *settings: Any, **more: Any) -> Any:
+        weights = "depthwise" if kind is layers.DepthwiseConv1D else "kernel"
+        return kind(*settings, **{f"{weights}_initializer": seeds.initializer()}, **more)
 
     def structure(values: Any, kind: Any, name: str, **settings: Any) -> Any:
-        values = kind(name=name, use_bias=norm == "layer", **settings)(values)
+        values = weighted(kind, name=name, use_bias=norm == "layer", **settings)(values)
         if norm == "layer":
             values = layers.LayerNormalization(name=f"{name}_norm")(values)
         else:
@@ -41,12 +46,13 @@ def paper_network(leads: int, depth: int, kernels: int, norm: str) -> Any:
     )
     for number in range(2, depth):
         kernels *= 2
-        shortcut = layers.Conv1D(kernels, 1, name=f"block_{number}_shortcut")(values)
+        shortcut = weighted(layers.Conv1D, kernels, 1, name=f"block_{number}_shortcut")(values)
         values = layers.Add(name=f"block_{number}_add")([block(values, number, kernels), shortcut])
         values = layers.MaxPooling1D(2, name=f"block_{number}_pool")(values)
     values = layers.GlobalAveragePooling1D(name="mean")(block(values, depth, kernels))
-    values = layers.Dropout(0.25, name="dropout")(values)
+    values = layers.Dropout(0.25, seed=seeds.draw(), name="dropout")(values)
     values = layers.Concatenate(name="join")([values, wearer])
     for number, units in enumerate(_HIDDEN_UNITS):
         values = structure(values, layers.Dense, f"hidden_{number}", units=units)
-    return keras.Model([beat, wearer], layers.Dense(6, name="vectors")(values), name="paper")
+    vectors = weighted(layers.Dense, 6, name="vectors")(values)
+    return keras.Model([beat, wearer], vectors, name="paper")

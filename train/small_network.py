@@ -4,15 +4,21 @@ from typing import Any
 
 from ..device_sim.network_input import SIGNAL_CONTEXT
 from .backend import keras
+from .seeds import Seeds
 
 _FIRST_TAPS, _TAPS, _LAST_TAPS = 8, 5, 3
 _LARGEST_GROWTH = 2
 _HIDDEN_GROWTH = 3
 
 
-def small_network(points: int, leads: int, depth: int, kernels: int, outputs: int) -> Any:
+def small_network(
+    points: int, leads: int, depth: int, kernels: int, outputs: int, seed: int = 0
+) -> Any:
     """Each of `depth` convolutions halves the points. The first has `kernels` channels."""
-    layers = keras.layers
+    layers, seeds = keras.layers, Seeds(seed)
+
+    def weighted(kind: Any, *settings: Any, **more: Any) -> Any:
+        return kind(*settings, kernel_initializer=seeds.initializer(), **more)
 
     def activated(values: Any, name: str) -> Any:
         values = layers.BatchNormalization(momentum=0.9, name=f"{name}_norm")(values)
@@ -23,9 +29,11 @@ def small_network(points: int, leads: int, depth: int, kernels: int, outputs: in
     for n, taps in enumerate((_FIRST_TAPS, *[_TAPS] * (depth - 2), _LAST_TAPS)):
         # The device's kernels take four channels at a time.
         channels = 4 * round(kernels * min(1 + n / 2, _LARGEST_GROWTH) / 4)
-        convolution = layers.Conv1D(channels, taps, 2, "same", use_bias=False, name=f"conv_{n}")
+        convolution = weighted(
+            layers.Conv1D, channels, taps, 2, "same", use_bias=False, name=f"conv_{n}"
+        )
         values = activated(convolution(values), f"conv_{n}")
     values = layers.Concatenate(name="join")([layers.Flatten(name="flatten")(values), context])
-    values = layers.Dense(_HIDDEN_GROWTH * kernels, use_bias=False, name="hidden")(values)
-    values = layers.Dense(outputs, name="outputs")(activated(values, "hidden"))
+    values = weighted(layers.Dense, _HIDDEN_GROWTH * kernels, use_bias=False, name="hidden")(values)
+    values = weighted(layers.Dense, outputs, name="outputs")(activated(values, "hidden"))
     return keras.Model([beat, context], values, name="small")

@@ -1,3 +1,5 @@
+import random
+
 import numpy as np
 import pytest
 
@@ -73,3 +75,18 @@ def test_falling_short_costs_an_end_of_the_interval_19_times_as_much():
     found = np.float32([[1, 0, 0, 0, 1, 0, 0, reach] for reach in (-0.1, 0.1)])
     short, long = np.array(interval_loss(target, found))
     assert short / long == pytest.approx(19, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda seed: small_network(88, 3, 3, 4, 6, seed),
+        lambda seed: paper_network(3, 3, 8, "batch", seed),
+    ],
+)
+def test_a_network_begins_from_its_seed_whatever_else_draws_random_numbers(build):
+    def state(seed):
+        random.random()
+        return [np.asarray(variable).tobytes() for variable in build(seed).variables]
+
+    assert state(1) == state(1) != state(2)
