@@ -139,9 +139,10 @@ def test_swapped_arms_are_refused():
 
 
 def test_a_model_that_cannot_be_calibrated_says_why(bundle):
-    headless = FloatNetwork(FloatNetwork.from_bytes(load_model().float_weights).layers[:-1])
+    *body, last = FloatNetwork.from_bytes(load_model().float_weights).layers
+    bent = FloatNetwork((*body, replace(last, config={**last.config, "activation": "relu"})))
     for model, cause in (
-        (replace(load_model(), float_weights=headless.to_bytes()), "linear Dense"),
+        (replace(load_model(), float_weights=bent.to_bytes()), "linear Dense"),
         (bundle, "calibrated already"),
         (replace(load_model(), float_weights=None), "no float weights"),
         ("none", "no network"),

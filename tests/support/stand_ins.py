@@ -16,7 +16,7 @@ _PTBXL_RECORDS = 130
 def provide(name, dataset, patch):
     """Make `name` in the present folder, if it stands for something of the reader's own."""
     path = Path(name)
-    if path.exists():
+    if path.exists() or Path(f"{name}.hea").exists():
         return
     if name == "PTBXL":
         _part_of_ptbxl(dataset("ptbxl"), path)
