@@ -75,7 +75,7 @@ def quantize(
         )
         out.print(printable(f"{path}: {macs:,} multiply-accumulates.{moved}"))
     if moved_deg and moved_deg > _NOTABLE_MOVE_DEG:
-        warn("int8 is coarse for this model. Its two vectors should be of about unit length.")
+        warn("int8 is coarse for this model. `qrstkit evaluate` shows what that adds to its error.")
 
 
 def _own_bundle(
