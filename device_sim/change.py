@@ -32,8 +32,8 @@ _LONGEST_AGE = 65535
 _LEARNING, _SETTLED = 18, 90
 _RECENT = 6
 # A part's limit is this many eighths of its scatter, but never under its floor.
-_LIMIT_EIGHTHS = 16
-_FLOORS = (1000, 800, 1200)
+_LIMIT_EIGHTHS = 12
+_FLOORS = (1000, 700, 1200)
 # The most that a window adds to the evidence and takes from it, and what a refusal takes.
 _VOTE, _VETO, _LEAK = 16, 32, 1
 _ENOUGH = 12 * _VOTE

@@ -10,8 +10,8 @@ enum { PARTS = 3, ANGLE = 6, POINT = 7 };
 #define LEARNING 18
 #define SETTLED 90
 #define RECENT 6
-#define LIMIT_EIGHTHS 16
-static const int32_t floors[PARTS] = {1000, 800, 1200};
+#define LIMIT_EIGHTHS 12
+static const int32_t floors[PARTS] = {1000, 700, 1200};
 #define VOTE 16
 #define VETO 32
 #define LEAK 1

@@ -3,8 +3,8 @@
     QRSTKIT_DATA=FOLDER python tests/bench/change.py [detector] [speed] [--people P] [--model M]
 
 FOLDER holds ptbxl/, ptbdb/ and nstdb/. The detector's constants were chosen with --people tuning,
-which takes other people and other stretches of noise than `ptbdb` and `ptbxl` do. The shipped
-models were trained on ptbdb, and on none of these people of ptbxl.
+which takes other people and other stretches of noise than `ptbdb` and `ptbxl` do, and on people of
+folds 1-8. The shipped models were trained on ptbdb, and on none of these people of ptbxl.
 """
 
 import argparse
