@@ -26,7 +26,10 @@ _TURN_DEG, _WAVE_TURN_DEG = 7.0, 6.0
 _AXIS_SIZE, _BEAT_SIZE, _T_SIZE, _LEAD_SIZE = 0.07, 0.15, 0.15, 0.03
 _DURATION, _WAVE_DURATION, _SHIFT_SAMPLES = 0.06, 0.03, 1.2
 # The share of a second heart. Taking some away makes up for mixtures being nearer the average.
-_SHARES = (-0.35, 0.5)
+_SHARES = (-0.6, 0.5)
+# Few records have a T wave far from its usual direction, and a patch is worn to see just that. So
+# these shares of hearts have theirs inverted, or turned by much more.
+_INVERTED_SHARE, _FAR_TURNED_SHARE, _FAR_TURN_DEG = 0.08, 0.1, 35.0
 # From this strength up, every heart is mixed.
 _ALWAYS_MIXED = 0.6
 # How far a heart's lead field is moved towards another's, at most.
@@ -101,7 +104,8 @@ class Augmenter:
         other = is_mixed * np.interp(draw.uniform(1), (0, 1), _SHARES)
         ratio = self._sizes_mv[parents[:, 0]] / self._sizes_mv[parents[:, 1]]
         shares = np.stack([np.tile(1 - other.clip(0), 2), other * ratio.clip(0.3, 3)], axis=1)
-        shares[:, :, 1] *= draw.factor(_T_SIZE, 1)
+        is_inverted = draw.uniform(1) < _INVERTED_SHARE * draw.strength
+        shares[:, :, 1] *= draw.factor(_T_SIZE, 1) * np.where(is_inverted, -1, 1)
         return shares
 
     def _projections(self, own: NDArray[np.intp], draw: "_Draws") -> Floats:
@@ -113,8 +117,9 @@ class Augmenter:
         other = draw.generator.integers(0, len(self._fields), len(own))
         towards = _FIELD_SHARE * draw.strength * draw.uniform(1, 1)
         field_change = towards * (self._fields[other] - self._fields[own])
-        axes = np.radians(draw.normal(_TURN_DEG, 1, 3) + draw.normal(_WAVE_TURN_DEG, 2, 3))
-        turns = Rotation.from_rotvec(axes.reshape(-1, 3)).as_matrix().reshape(-1, 2, 3, 3)
+        axes_deg = draw.normal(_TURN_DEG, 1, 3) + draw.normal(_WAVE_TURN_DEG, 2, 3)
+        axes_deg[:, 1] += draw.normal(_FAR_TURN_DEG, 3) * (draw.uniform(1) < _FAR_TURNED_SHARE)
+        turns = Rotation.from_rotvec(axes_deg.reshape(-1, 3), True).as_matrix().reshape(-1, 2, 3, 3)
         turns *= draw.factor(_AXIS_SIZE, 1, 1, 3)
         read = (draw.factor(_LEAD_SIZE, 8, 1) * self._projection)[:, None]
         change = (turns - np.eye(3)) @ (self._common_field @ read)

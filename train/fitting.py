@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..device_sim.bundle import check_leads
+from ..device_sim.constants import Constants
 from ..ecg.errors import QrstkitError
 from .arm_swap import arm_swap
 from .baseline import fit_baseline
@@ -28,6 +29,9 @@ Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
 PTBXL_CREDIT = "PTB-XL 1.0.3 (Wagner et al. 2020, PhysioNet), CC BY 4.0"
 FEWEST_EXAMPLES = 8
 _RANGE_INPUTS = 1000
+# A lead between two chest electrodes can be small, and so noisy against its own size while the
+# angle is still good.
+_CHEST_NOISE_PERMILLE = 120
 
 
 @contextmanager
@@ -52,12 +56,11 @@ def fit(
     """
     check_leads(leads)
     _need(len(examples), "the reference accepts")
+    constants = _constants(settings, leads)
     split = paper_validation if settings.split == "paper" else held_out_patients
     is_held_out = split(examples, settings.seed)
     with progress("Simulating", len(examples)) as advance:
-        beats = simulate(
-            examples, settings.constants, settings.front_end, noises, settings.seed, advance
-        )
+        beats = simulate(examples, constants, settings.front_end, noises, settings.seed, advance)
     _need(len(np.unique(beats.example)), "the device accepts")
     taught = beats[~is_held_out[beats.example]]
     held_out = beats[is_held_out[beats.example] & ~beats.noisy]
@@ -90,7 +93,7 @@ def fit(
     inputs = _range_inputs(lessons(settings.epochs).inputs, network)
     return Run(
         leads,
-        settings.constants,
+        constants,
         network,
         inputs,
         training,
@@ -98,6 +101,12 @@ def fit(
         settings.front_end,
         scores,
     )
+
+
+def _constants(settings: Settings, leads: tuple[str, ...]) -> Constants:
+    if any("-V" in lead for lead in leads):
+        return settings.constants._replace(max_noise_permille=_CHEST_NOISE_PERMILLE)
+    return settings.constants
 
 
 def _need(windows: int, because: str) -> None:

@@ -179,6 +179,7 @@ def report_bundle(bundle: Bundle, data, ptbxl, chapman):
     clean = cases_of(bundle, ptbxl)
     result = _figure("a result for", answered_percent(clean), "%", least=95)
     _row("against measure", *_errors(sizes_deg(clean), target((10.0, 6.5), none)), result)
+    _row("wrong by over 30°", _figure("in", 100 * np.mean(sizes_deg(clean) > 30), "%"))
     sizes = sizes_deg(against(published_angles(data), clean))
     _row("against published", *_errors(sizes, PUBLISHED_TARGETS_DEG.get(bundle.source, none)))
     interval, wide = interval_scores(clean), wide_scores(clean, 120)

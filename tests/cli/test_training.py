@@ -3,6 +3,7 @@
 import pytest
 
 from qrstkit import load_model, synthetic_ecg
+from qrstkit.device_sim.constants import Constants
 from qrstkit.train.run import RUN_FILE, load_run
 from support.commands import qrstkit, write_record
 
@@ -38,6 +39,8 @@ def test_a_model_behind_a_front_end_learns_the_angle_and_keeps_it_in_int8(folder
     assert trained.json["windows"] + trained.json["held_out"]["windows"] == 90
     assert qrstkit("quantize", run, "--out", bundle).status == 0
     assert load_model(bundle).front_end == FRONT_END
+    # The lead between chest electrodes may be noisier than others.
+    assert load_model(bundle).constants.max_noise_permille > Constants().max_noise_permille
 
     options = ("--model", bundle, "--jobs", 1, "--report", report, "--store", "unseen", "--json")
     done = qrstkit("evaluate", folder / "unseen", folder / "seen" / "heart000.hea", *options)

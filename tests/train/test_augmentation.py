@@ -71,3 +71,11 @@ def test_a_front_end_changes_the_beat_and_never_the_labels(examples):
 def test_a_window_that_the_device_refuses_is_left_out(examples):
     flat = replace(examples[1], device_mv=np.zeros_like(examples[1].device_mv))
     assert simulate([examples[0], flat, examples[2]], K).example.tolist() == [0, 2]
+
+
+def test_a_few_hearts_get_a_t_wave_that_points_the_other_way(examples):
+    beats, augment = augmenter_of(examples[:1])
+    changed = augment(np.zeros(1000, int), 1, np.random.default_rng(0))
+    t_turns_deg = turns_deg(changed.vectors_mv[:, 3:], np.tile(beats.vectors_mv[0, 3:], (1000, 1)))
+    assert 0.05 < np.mean(t_turns_deg > 130) < 0.11
+    assert np.median(t_turns_deg) < 25
