@@ -156,7 +156,7 @@ def report(title, scored):
     changes = [change for pair in pairs for change in pair.changes]
     for how in (*dict.fromkeys(how for how, _ in changes), "all"):
         true, *found = np.array([deg for kind, deg in changes if how in (kind, "all")]).T
-        row(f"follows T {how}", [true @ deg / (true @ true) for deg in found], ".0%")
+        row(f"follows T {how}", [true @ deg / (true @ true) for deg in found], ".1%")
     print(f"  that is over {len(changes)} changes")
 
     if pairs[0].plain[0].interval_centideg:
