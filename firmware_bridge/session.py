@@ -125,6 +125,10 @@ class Session:
         await self._ask(Quiet(quiet), lambda m: isinstance(m, Status) and m.quiet == quiet)
         self._quiet = quiet
 
+    def drop_held(self) -> None:
+        """Forget what came, and was not received, up to the answer to the latest command."""
+        self._held.clear()
+
     async def send(self, command: Command) -> tuple[int, int]:
         """Send once. Returns the frame's sequence number, and its length on the wire."""
         sequence = wrapped(self._first_sequence + self._sent_frames)

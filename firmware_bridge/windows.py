@@ -118,6 +118,8 @@ async def listen(session: Session) -> AsyncIterator[DeviceWindow]:
         await session.start()
     elif session.status.quiet:
         await session.set_quiet(False)
+        # Joined to what came before it, the silence would pass for lost windows.
+        session.drop_held()
     assembler = WindowAssembler()
     # Joining can take a window's time, before the first whole one begins.
     patience_s = 2 * WINDOW_SAMPLES / RATE_HZ + session.timeout_s

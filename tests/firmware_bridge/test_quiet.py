@@ -55,10 +55,12 @@ def test_a_quiet_device_is_validated_and_left_quiet(device, bundle):
     async def main():
         async with device(timeout_s=120) as session:
             await session.set_quiet(True)
+            # Windows go by in silence, and they are not lost ones.
+            await asyncio.sleep(0.3)
             return await Validator(session, bundle).run(windows=3), session.status.quiet
 
     found, quiet = asyncio.run(main())
-    assert (found.passed, quiet) == (True, True)
+    assert (found.passed, found.checked, quiet) == (True, 3, True)
 
 
 def test_firmware_without_these_features_says_so(device):
