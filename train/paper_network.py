@@ -15,12 +15,8 @@ def paper_network(leads: int, depth: int, kernels: int, norm: str, seed: int = 0
     """`depth` blocks: a depthwise one, residual ones that double the kernels, and a last one."""
     layers, seeds = keras.layers, Seeds(seed)
 
-    def weighted(kind: Any, *settings: Any, **more: Any) -> Any:
-        weights = "depthwise" if kind is layers.DepthwiseConv1D else "kernel"
-        return kind(*settings, **{f"{weights}_initializer": seeds.initializer()}, **more)
-
     def structure(values: Any, kind: Any, name: str, **settings: Any) -> Any:
-        values = weighted(kind, name=name, use_bias=norm == "layer", **settings)(values)
+        values = seeds.layer(kind, name=name, use_bias=norm == "layer", **settings)(values)
         if norm == "layer":
             values = layers.LayerNormalization(name=f"{name}_norm")(values)
         else:
@@ -46,7 +42,7 @@ def paper_network(leads: int, depth: int, kernels: int, norm: str, seed: int = 0
     )
     for number in range(2, depth):
         kernels *= 2
-        shortcut = weighted(layers.Conv1D, kernels, 1, name=f"block_{number}_shortcut")(values)
+        shortcut = seeds.layer(layers.Conv1D, kernels, 1, name=f"block_{number}_shortcut")(values)
         values = layers.Add(name=f"block_{number}_add")([block(values, number, kernels), shortcut])
         values = layers.MaxPooling1D(2, name=f"block_{number}_pool")(values)
     values = layers.GlobalAveragePooling1D(name="mean")(block(values, depth, kernels))
@@ -54,5 +50,5 @@ def paper_network(leads: int, depth: int, kernels: int, norm: str, seed: int = 0
     values = layers.Concatenate(name="join")([values, wearer])
     for number, units in enumerate(_HIDDEN_UNITS):
         values = structure(values, layers.Dense, f"hidden_{number}", units=units)
-    vectors = weighted(layers.Dense, 6, name="vectors")(values)
+    vectors = seeds.layer(layers.Dense, 6, name="vectors")(values)
     return keras.Model([beat, wearer], vectors, name="paper")

@@ -18,5 +18,8 @@ class Seeds:
     def draw(self) -> int:
         return self._generator.randint(1, 10**9)
 
-    def initializer(self) -> Any:
-        return keras.initializers.GlorotUniform(self.draw())
+    def layer(self, kind: Any, *settings: Any, **more: Any) -> Any:
+        """A convolution or a dense layer, whose weights begin from the next seed."""
+        weights = "depthwise" if kind is keras.layers.DepthwiseConv1D else "kernel"
+        more[f"{weights}_initializer"] = keras.initializers.GlorotUniform(self.draw())
+        return kind(*settings, **more)

@@ -17,9 +17,6 @@ def small_network(
     """Each of `depth` convolutions halves the points. The first has `kernels` channels."""
     layers, seeds = keras.layers, Seeds(seed)
 
-    def weighted(kind: Any, *settings: Any, **more: Any) -> Any:
-        return kind(*settings, kernel_initializer=seeds.initializer(), **more)
-
     def activated(values: Any, name: str) -> Any:
         values = layers.BatchNormalization(momentum=0.9, name=f"{name}_norm")(values)
         return layers.ReLU(name=f"{name}_relu")(values)
@@ -29,11 +26,11 @@ def small_network(
     for n, taps in enumerate((_FIRST_TAPS, *[_TAPS] * (depth - 2), _LAST_TAPS)):
         # The device's kernels take four channels at a time.
         channels = 4 * round(kernels * min(1 + n / 2, _LARGEST_GROWTH) / 4)
-        convolution = weighted(
+        convolution = seeds.layer(
             layers.Conv1D, channels, taps, 2, "same", use_bias=False, name=f"conv_{n}"
         )
         values = activated(convolution(values), f"conv_{n}")
     values = layers.Concatenate(name="join")([layers.Flatten(name="flatten")(values), context])
-    values = weighted(layers.Dense, _HIDDEN_GROWTH * kernels, use_bias=False, name="hidden")(values)
-    values = weighted(layers.Dense, outputs, name="outputs")(activated(values, "hidden"))
+    hidden = seeds.layer(layers.Dense, _HIDDEN_GROWTH * kernels, use_bias=False, name="hidden")
+    values = seeds.layer(layers.Dense, outputs, name="outputs")(activated(hidden(values), "hidden"))
     return keras.Model([beat, context], values, name="small")
