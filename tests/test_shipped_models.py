@@ -41,5 +41,6 @@ def test_on_unseen_patients_each_has_its_stored_score_and_beats_the_papers(datas
         assert np.isfinite(sizes_deg).mean() >= 0.95, name
         assert np.nanmean(sizes_deg) <= PAPER_DEG[name], name
         # Another part of PTB-XL would give other scores.
-        if np.isfinite(sizes_deg).sum() == stored["windows"]:
+        if len(sizes_deg) == round(stored["windows"] / stored["coverage"]):
+            assert np.isfinite(sizes_deg).sum() == stored["windows"], name
             assert np.nanmean(sizes_deg) == pytest.approx(stored["mean_deg"], abs=0.02), name
