@@ -1,6 +1,5 @@
 """Finding Bluetooth devices, and what bleak's errors mean to a user."""
 
-import asyncio
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -18,6 +17,7 @@ from bleak.exc import (
     BleakGATTProtocolErrorCode,
 )
 
+from .clock import Clock
 from .errors import LinkError
 
 UART_SERVICE = "6e400001-b5a3-f393-e0a9-e50e24dcca9e"
@@ -77,7 +77,7 @@ async def find(name_or_address: str, timeout_s: float) -> BLEDevice:
     wanted, near = name_or_address.casefold(), set()
     async with BleakScanner() as scanner:
         with suppress(TimeoutError):
-            async with asyncio.timeout(timeout_s):
+            async with Clock().timeout(timeout_s):
                 async for device, advertised in scanner.advertisement_data():
                     seen = _advertiser(device, advertised)
                     if wanted in (seen.name.casefold(), seen.address.casefold()):

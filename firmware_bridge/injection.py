@@ -6,7 +6,6 @@ knows both how much room there is and where to go back to. No timer ever guesses
 a silence the host only asks.
 """
 
-import time
 from collections import deque
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
@@ -104,7 +103,7 @@ async def _run_stream(
     total = len(counts) // WINDOW_SAMPLES
     start: WindowStart | None = None
     change: Change | None = None
-    moved_at = heard_at = time.monotonic()
+    moved_at = heard_at = session.clock.now_s()
     while index < total:
         await sender.fill()
         message = await session.receive(session.retry_s)
@@ -115,7 +114,7 @@ async def _run_stream(
         if isinstance(message, Status):
             # A result is sent before the status that passes its window, so none is on its way.
             sender.acknowledge(message)
-            ended, heard_at = sender.taken // WINDOW_SAMPLES, time.monotonic()
+            ended, heard_at = sender.taken // WINDOW_SAMPLES, session.clock.now_s()
         elif isinstance(message, WindowStart) and message.stream == stream:
             start, ended = message, message.window
         elif isinstance(message, Change):
@@ -132,7 +131,7 @@ async def _run_stream(
                 yield DeviceWindow(index, LOSS)
             index += 1
 
-        now = time.monotonic()
+        now = session.clock.now_s()
         if moved:
             moved_at = heard_at = now
         elif now > moved_at + session.timeout_s:

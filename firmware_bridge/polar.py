@@ -9,6 +9,7 @@ from bleak import BleakClient
 from numpy.typing import NDArray
 
 from ..device_sim.packed_counts import unpack_counts
+from .clock import Clock
 from .errors import LinkError
 
 POLAR_SERVICE = "fb005c80-02e7-f387-1cad-8acd2d8df0c8"
@@ -42,7 +43,8 @@ async def start_ecg(
     await client.start_notify(POLAR_CONTROL, on_control)
     await client.start_notify(POLAR_DATA, lambda _, data: on_frame(bytes(data)))
     await client.write_gatt_char(POLAR_CONTROL, _START, response=True)
-    code = await asyncio.wait_for(answer, timeout_s)
+    async with Clock().timeout(timeout_s):
+        code = await answer
     if code not in (_STARTED, _ALREADY_STARTED):
         cause = _REFUSALS.get(code, f"it gave error {code}. Of Polar's sensors, use an H10.")
         raise LinkError(f"{name}: the sensor did not start its ECG: {cause}")

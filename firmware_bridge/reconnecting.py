@@ -1,10 +1,10 @@
 """A link that is opened again when it drops. To its user, an outage is only loss."""
 
 import asyncio
-import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
+from .clock import Clock
 from .errors import LinkError
 from .transport import Transport
 
@@ -78,14 +78,15 @@ class ReconnectingTransport(Transport):
 
     async def _reconnect(self, cause: LinkError) -> bytes:
         """The new connection's first bytes: one that closes without any has not counted."""
-        give_up_at, wait_s = time.monotonic() + self.patience_s, _FIRST_WAIT_S
+        clock = Clock()
+        give_up_at, wait_s = clock.now_s() + self.patience_s, _FIRST_WAIT_S
         while True:
             self.is_up = False
             await self.current.close()
-            if (left_s := give_up_at - time.monotonic()) <= 0:
+            if (left_s := give_up_at - clock.now_s()) <= 0:
                 raise cause
             with suppress(LinkError, TimeoutError):
-                async with asyncio.timeout(left_s):
+                async with clock.timeout(left_s):
                     await asyncio.sleep(wait_s)
                     self.current = await self._reopen()
                     self.is_up = True

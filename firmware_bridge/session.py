@@ -3,12 +3,12 @@
 import asyncio
 import re
 import secrets
-import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 from ..device_sim.settings import DeviceSettings
+from .clock import Clock
 from .errors import LinkError
 from .frames import Frame, distance, wrapped
 from .messages import (
@@ -53,6 +53,7 @@ class Session:
         self.transport = transport
         self.timeout_s = timeout_s
         self.retry_s = retry_s
+        self.clock = Clock()
         self._receiver = Receiver()
         self._arrived: deque[Message] = deque()
         # What came while a command waited for its answer.
@@ -135,7 +136,7 @@ class Session:
         self._sent_frames += 1
         data = Frame(command.TYPE, sequence, command.payload()).encode()
         try:
-            async with asyncio.timeout(self.timeout_s):
+            async with self.clock.timeout(self.timeout_s):
                 await self.transport.write(data)
         except TimeoutError:
             raise self._deaf() from None
@@ -168,8 +169,8 @@ class Session:
             forgotten.append(Configure(self._settings))
         if self._quiet and not status.quiet:
             forgotten.append(Quiet(True))
-        if forgotten and time.monotonic() >= self._remind_at:
-            self._remind_at = time.monotonic() + self.retry_s
+        if forgotten and self.clock.now_s() >= self._remind_at:
+            self._remind_at = self.clock.now_s() + self.retry_s
             for command in forgotten:
                 await self.send(command)
 
@@ -179,11 +180,11 @@ class Session:
         is_done: Callable[[Message], bool],
         failure: Callable[[], LinkError] | None = None,
     ) -> None:
-        give_up_at = time.monotonic() + self.timeout_s
-        while time.monotonic() < give_up_at:
+        give_up_at = self.clock.now_s() + self.timeout_s
+        while self.clock.now_s() < give_up_at:
             await self.send(command)
-            retry_at = time.monotonic() + self.retry_s
-            while (left_s := retry_at - time.monotonic()) > 0:
+            retry_at = self.clock.now_s() + self.retry_s
+            while (left_s := retry_at - self.clock.now_s()) > 0:
                 if message := await self._next(left_s):
                     self._held.append(message)
                     if is_done(message):
@@ -193,7 +194,7 @@ class Session:
     async def _next(self, wait_s: float) -> Message | None:
         if not self._arrived:
             try:
-                async with asyncio.timeout(wait_s):
+                async with self.clock.timeout(wait_s):
                     while not self._arrived:
                         # A read that never has to wait would keep every timer from firing.
                         await asyncio.sleep(0)

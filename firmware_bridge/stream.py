@@ -1,20 +1,20 @@
 """A device's samples and results as they come: what every kind of device has in common."""
 
 import math
-import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Iterator
 from dataclasses import replace
 
 from ..device_sim.bundle import Bundle
 from ..device_sim.stream_log import StreamInfo
+from .clock import LONGEST_STEP_S, Clock
 from .errors import LinkError
 from .receiver import LinkCounts
 from .transport import Transport
 from .updates import Notice, Update
 
 #: How long a read waits before the clock is looked at.
-POLL_S = 0.25
+POLL_S = LONGEST_STEP_S
 
 
 class Stream(ABC):
@@ -28,7 +28,7 @@ class Stream(ABC):
     def __init__(self, transport: Transport, timeout_s: float) -> None:
         self.transport = transport
         self.disconnects = 0
-        self._timeout_s = timeout_s
+        self._timeout_s, self._clock = timeout_s, Clock()
         self._notices: list[Notice] = []
         #: The stream ends at this position, which `_reached_end` says has come.
         self._limit: float = math.inf
@@ -39,8 +39,8 @@ class Stream(ABC):
         """In order, for `seconds` of the device's time or else until the link fails for good."""
         if seconds is not None:
             self._limit = round(seconds * self.info.rate_hz)
-        self._ends_at = time.monotonic() + (math.inf if seconds is None else seconds)
-        self._heard_at = time.monotonic()
+        self._heard_at = self._clock.now_s()
+        self._ends_at = self._heard_at + (math.inf if seconds is None else seconds)
         try:
             async for update in self._updates():
                 yield update
@@ -69,7 +69,7 @@ class Stream(ABC):
 
     def _watch_link(self, heard: bool) -> None:
         """A radio can be silent for half a minute before it is known to be disconnected."""
-        now, link = time.monotonic(), self.transport
+        now, link = self._clock.now_s(), self.transport
         if heard:
             if self._is_away and link.is_up:
                 self._is_away = False

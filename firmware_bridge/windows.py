@@ -1,6 +1,5 @@
 """A stream's messages, gathered into windows that are either whole or say what they lack."""
 
-import time
 from collections.abc import AsyncIterator, Iterator
 from dataclasses import dataclass
 
@@ -123,19 +122,19 @@ async def listen(session: Session) -> AsyncIterator[DeviceWindow]:
     assembler = WindowAssembler()
     # Joining can take a window's time, before the first whole one begins.
     patience_s = 2 * WINDOW_SAMPLES / RATE_HZ + session.timeout_s
-    sampled_at = ended_at = time.monotonic()
+    sampled_at = ended_at = session.clock.now_s()
     async for message in session.messages():
         for window in assembler.feed(message):
             yield window
-            ended_at = time.monotonic()
+            ended_at = session.clock.now_s()
         if isinstance(message, Samples | Result | WindowStart | Reset):
-            sampled_at = time.monotonic()
-        if time.monotonic() > sampled_at + session.timeout_s:
+            sampled_at = session.clock.now_s()
+        if session.clock.now_s() > sampled_at + session.timeout_s:
             raise session.error(
                 f"the device answers, but has sent no samples for {session.timeout_s:g} s. "
                 "Check its front end, or use --inject."
             )
-        if time.monotonic() > ended_at + patience_s:
+        if session.clock.now_s() > ended_at + patience_s:
             raise session.error(
                 f"no window has ended in {patience_s:g} s. Check the device's clock."
             )

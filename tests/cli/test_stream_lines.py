@@ -86,7 +86,7 @@ def test_lines_that_come_at_another_rate_are_reported(lines, monkeypatch):
 @pytest.mark.parametrize(
     ("columns", "options", "cause"),
     [
-        ("I,II", ["--timeout", 1], 'only "2,'),
+        ("I,II", ["--timeout", 3], 'only "2,'),
         ("time,V5,I,II", ["--model", "three-lead"], "no lead V2"),
         ("time,V2,I,II", ["--events-only"], "need qrstkit's firmware"),
     ],

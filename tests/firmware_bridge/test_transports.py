@@ -28,7 +28,7 @@ def board_on_a_port(firmware):
     os.close(port)
 
 
-def greet(source, timeout_s=0.3):
+def greet(source, timeout_s=2):
     async def main():
         async with connect(source, timeout_s=timeout_s) as session:
             return session.hello
@@ -82,7 +82,7 @@ def test_a_port_that_is_in_use_or_unplugged_says_so(board_on_a_port):
         ("socket://127.0.0.1", "socket://HOST:PORT"),
         ("socket://127.0.0.1:port", "socket://HOST:PORT"),
         # It echoes the host's own frames.
-        ("loop://", "no hello in 0.3 s, only other bytes"),
+        ("loop://", "no hello in 2 s, only other bytes"),
     ],
 )
 def test_a_source_that_is_no_device_gets_its_cause(source, cause, tmp_path):
@@ -114,7 +114,7 @@ def test_endless_text_is_quoted_without_its_control_characters():
     async def main():
         async with await asyncio.start_server(chatter, "127.0.0.1", 0) as server:
             source = f"socket://127.0.0.1:{server.sockets[0].getsockname()[1]}"
-            async with connect(source, timeout_s=0.5):
+            async with connect(source, timeout_s=2):
                 pass
 
     with pytest.raises(LinkError, match=r'only text \("MicroPython v1.22 ready"\)'):

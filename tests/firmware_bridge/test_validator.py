@@ -268,8 +268,9 @@ def test_a_link_that_closes_keeps_the_findings_and_does_not_pass(validate):
 def test_a_link_that_goes_deaf_ends_the_run(device, bundle, ecg, direction, lose, injected, cause):
     async def main():
         async with device() as session:
-            await session.start(Source.TEST_SIGNAL)
-            session.timeout_s = 0.6
+            # At full speed, a stream would put seconds of samples ahead of the next answer.
+            await (session.stop() if injected else session.start(Source.TEST_SIGNAL))
+            session.timeout_s = 3
             line = getattr(session.transport, direction)
             line.edit = lambda wire: b"" if wire[2] in lose else wire
             records = [("a", ecg)] if injected else None
