@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 from .errors import MissingLeadError, QrstkitError
 from .leads import STANDARD_LEADS, canonical_lead, derivation, is_known_lead
 from .resampling import resample
+from .titles import parse_title
 
 _LIMB_LEADS = STANDARD_LEADS[:6]
+_MAY_BE_LEADS = ("channel", "unknown")
+_MOST_LISTED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +22,7 @@ class Recording:
     """`signals_mv` is (samples, leads), with NaN for a missing sample.
 
     `source` is the path that messages name, and `notes` are doubts that deserve a warning.
+    `unused_channels` are in its file, and were not taken for leads.
     """
 
     name: str
@@ -27,6 +31,7 @@ class Recording:
     signals_mv: NDArray[np.float64]
     source: str = ""
     notes: tuple[str, ...] = ()
+    unused_channels: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "leads", _canonical(self.leads))
@@ -78,16 +83,23 @@ class Recording:
 
     def _missing(self, leads: list[str]) -> MissingLeadError:
         them = "it" if len(leads) == 1 else "them"
-        way_out = f"Use a recording that has {them}, or a model or --leads that needs only these."
-        if not all(map(is_known_lead, self.leads)):
-            way_out = (
-                "Say which lead each channel is with --columns, or choose others with --leads."
-            )
-        elif any(lead in _LIMB_LEADS for lead in leads):
-            way_out = f"Any two limb leads would give the other four. {way_out}"
-        return MissingLeadError(
-            self._label, f"no lead {', '.join(leads)} (found {', '.join(self.leads)}). {way_out}"
-        )
+        advice = f"Use a recording that has {them}, or a model or --leads that needs only these."
+        if any(lead in _LIMB_LEADS for lead in leads):
+            advice = f"Any two limb leads would give the other four. {advice}"
+        return missing_lead_error(self, leads, advice)
+
+
+def missing_lead_error(recording: Recording, missing: list[str], advice: str) -> MissingLeadError:
+    """It also lists the channels that could be the missing leads under another name."""
+    unnamed = [lead for lead in recording.leads if not is_known_lead(lead)]
+    unnamed += [t for t in recording.unused_channels if parse_title(t).kind in _MAY_BE_LEADS]
+    if unnamed:
+        listed = ", ".join(unnamed[:_MOST_LISTED]) + ", …" * (len(unnamed) > _MOST_LISTED)
+        advice += f" If a lead is among {listed}, name it with --columns OLD=NEW."
+    return MissingLeadError(
+        recording.source or recording.name,
+        f"no lead {', '.join(missing)} (found {', '.join(recording.leads)}). {advice}",
+    )
 
 
 def _canonical(leads: Iterable[str]) -> tuple[str, ...]:

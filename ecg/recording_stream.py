@@ -16,14 +16,13 @@ class RecordingStream:
     """It holds no file open, and may be read any number of times.
 
     `outline` is the recording without its samples. `stored_units` are those of each lead in the
-    file; the pieces are always in millivolts. `unused_channels` are in the file, and are no leads.
+    file; the pieces are always in millivolts.
     """
 
     outline: Recording
     samples: int
     reader: Callable[[], Iterable[Piece]]
     stored_units: tuple[str, ...] = ()
-    unused_channels: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, recording: Recording) -> "RecordingStream":
@@ -50,6 +49,10 @@ class RecordingStream:
     @property
     def notes(self) -> tuple[str, ...]:
         return self.outline.notes
+
+    @property
+    def unused_channels(self) -> tuple[str, ...]:
+        return self.outline.unused_channels
 
     @property
     def duration_s(self) -> float:

@@ -115,8 +115,9 @@ def assemble(path: Path, contents: Contents) -> RecordingStream:
         signals_mv=np.zeros((0, len(leads))),
         source=str(path),
         notes=tuple(dict.fromkeys(notes)),
+        unused_channels=(*unused, *contents.unused),
     )
-    return RecordingStream(outline, samples, millivolts, units, (*unused, *contents.unused))
+    return RecordingStream(outline, samples, millivolts, units)
 
 
 def unreadable(path: Path, error: OSError) -> FileError:

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import FileError, MissingLeadError, QrstkitError
-from ..leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS, is_known_lead
+from ..errors import FileError, QrstkitError
+from ..leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS
 from ..pieces import recut
 from ..reading import AnyRecording, open_recording
-from ..recording import Recording
+from ..recording import Recording, missing_lead_error
 from ..recording_stream import RecordingStream
 from . import angles
 from .averaging import BEFORE, average_beats
@@ -128,12 +128,7 @@ def _choose_source(recording: Recording, vcg: str) -> VcgSource:
             return source
     missing = [lead for lead in _LEADS[allowed[0]] if not recording.has([lead])]
     needed = " or else ".join(", ".join(_LEADS[source]) for source in allowed)
-    way_out = "" if all(map(is_known_lead, recording.leads)) else " Name them with --columns."
-    raise MissingLeadError(
-        recording.source or recording.name,
-        f"no lead {', '.join(missing)} (found {', '.join(recording.leads)}). "
-        f"The reference measurement needs {needed}.{way_out}",
-    )
+    raise missing_lead_error(recording, missing, f"The reference measurement needs {needed}.")
 
 
 def _with_angles(

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...ecg.errors import MissingLeadError
 from ...ecg.leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS
-from ...ecg.recording import Recording
+from ...ecg.recording import Recording, missing_lead_error
 from ...ecg.reference.delineation import WaveBounds
 from ...ecg.reference.filters import RATE_HZ, filter_window, samples
 from ...ecg.reference.measure import WINDOW_S, measure
@@ -38,11 +37,8 @@ class Subject:
 def needed_leads(recording: Recording, leads: Sequence[str]) -> Recording:
     """As `Recording.select`, where no other choice of leads would do."""
     if missing := [lead for lead in leads if not recording.has([lead])]:
-        raise MissingLeadError(
-            recording.source or recording.name,
-            f"no lead {', '.join(missing)} (found {', '.join(recording.leads)}). "
-            f"This needs a full ECG, with {', '.join(leads)}.",
-        )
+        advice = f"This needs a full ECG, with {', '.join(leads)}."
+        raise missing_lead_error(recording, missing, advice)
     return recording.select(leads)
 
 

@@ -114,9 +114,15 @@ def _is_smooth(values: NDArray[np.float64]) -> bool:
 
 
 def _by_values(grid: Grid, column: int) -> Title:
-    """A column that only ever rises by the same step is no lead, whether it is `i`, `x` or bare."""
+    """A column that only ever rises by the same step is no lead, whether it is `i`, `x` or bare.
+
+    The first cell of a row of titles may name that row, as `Lead` does, and not its column.
+    """
     title, values = grid.titles[column], grid.head[:, column]
-    if title.kind not in ("lead", "unknown") or title.units or len(values) < 8:
+    doubted = (
+        (*_SIGNALS, "unknown") if column == 0 and len(grid.titles) > 1 else ("lead", "unknown")
+    )
+    if title.kind not in doubted or title.units or len(values) < 8:
         return title
     with np.errstate(all="ignore"):
         steps = np.diff(values)

@@ -51,7 +51,8 @@ def table_contents(grid: Grid, options: ReadOptions) -> Contents:
         elif clock:
             raise ClockError("is uneven")
     except ClockError as error:
-        fault = f"column {titles[column or 0].text or (column or 0) + 1!r} {error}"
+        title = titles[column or 0].text
+        fault = f"column {title!r} {error}" if title else f"column of times {error}"
         falling = (np.diff(grid.head[:, column]) < 0).mean() > 0.25 if len(grid.head) > 1 else False
         if not given_hz or falling:
             way_out = "" if falling else ", or give --rate to read them as they stand"
@@ -121,7 +122,7 @@ def _clock_notes(clock: Clock) -> Iterator[str]:
     if clock.missing:
         yield f"The rows of {clock.missing} samples are missing, and are read as gaps."
     if clock.repeated:
-        yield f"{clock.repeated} rows repeat the time of the row before, and are left out."
+        yield f"Rows that repeat the time of the row before are left out: {clock.repeated} in all."
     if clock.uneven:
         yield "The times are uneven, as a computer's are. The rows are taken as evenly spaced."
 

@@ -167,6 +167,23 @@ def test_the_titles_are_told_from_the_rows_around_them(read, header):
     assert (recording.leads, recording.notes) == (("I", "V1"), ())
 
 
+@pytest.mark.parametrize("corner", ["lead", "Channel"])
+def test_a_first_cell_that_names_its_row_makes_no_lead_of_the_times(read, corner):
+    rows = (f"{n / 500},{mv},{-mv}" for n, mv in enumerate(WAVE_MV))
+    recording = read(f"{corner},II,V1", "unit,mV,mV", "time,,", *rows)
+    assert (recording.leads, recording.rate_hz, recording.notes) == (("II", "V1"), 500, ())
+    np.testing.assert_array_equal(recording.signals_mv[:, 0], WAVE_MV)
+
+
+@pytest.mark.parametrize("title", ["C2", "chest", "CH3"])
+def test_a_missing_lead_points_to_the_column_that_may_hold_it(read, title):
+    lines = [f"time,II,{title},HR", *(f"{n / 500},{mv},{-mv},60" for n, mv in enumerate(WAVE_MV))]
+    with pytest.raises(FileError, match=f"no lead V2 .* among {title}, name it with --columns"):
+        read(*lines).select(["V2"])
+    chest = read(*lines, columns=f"{title}=V2").select(["V2"])
+    np.testing.assert_array_equal(chest.signals_mv[:, 0], -WAVE_MV)
+
+
 def test_a_table_may_start_with_a_long_gap(read):
     lines = clean()
     lines[1:2501] = [f"{n / 500}," for n in range(2500)]
