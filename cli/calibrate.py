@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from .leads_output import check_output
 from .one_recording import open_one
 from .options import DEFAULT_MODEL, AgeOption, SexOption, device_settings
+from .outputs import check_outputs
 from .terminal import JsonFlag, out, print_json, printable, progress, say
 from .training_data import SeedOption
 
@@ -37,7 +37,7 @@ def calibrate(
     from ..quantize import calibration
 
     settings = device_settings(sex, age, None)
-    check_output(path, [source, model])
+    check_outputs([path], [source, model])
     warnings: list[dict[str, str]] = []
     recording = open_one(source, warnings)
     with progress("Calibrating", calibration.STEPS) as advance:

@@ -12,7 +12,7 @@ from .change_results import show_scores
 from .compare import SharedLeadsOption
 from .leads_fit import SeedOption
 from .options import ReportOption
-from .several_outputs import check_outputs
+from .outputs import check_outputs
 from .terminal import JsonFlag, progress, say
 
 app = typer.Typer(help="Fit and score a classifier for pairs of ECGs.", no_args_is_help=True)

@@ -8,7 +8,7 @@ import typer
 
 from .one_recording import open_one
 from .options import ReportOption
-from .several_outputs import check_outputs
+from .outputs import check_outputs
 from .terminal import JsonFlag, out, print_json, print_table, printable, say, warn
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ..ecg.atomic import check_writable
 from .options import DEFAULT_MODEL, ModelOption
+from .outputs import check_outputs
 from .profile import cost_rows
 from .terminal import JsonFlag, out, print_json, print_table, say
 from .verify import show_tallies
@@ -30,7 +30,7 @@ def demo(
     from ..ecg.reference.measure import measure
     from .demo_report import write_demo_report
 
-    check_writable(report)
+    check_outputs([report], [model])
     bundle = load_model(model)
     recording = example_recording()
     say("Running the 12-lead ECG that pydicom ships. A first run compiles, for up to a minute.")

@@ -19,6 +19,7 @@ from .options import (
     WideLimitOption,
     device_settings,
 )
+from .outputs import check_outputs
 from .terminal import JsonFlag, out, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
@@ -65,8 +66,7 @@ def evaluate(
             )
         check_writable(Path(model))
     wanted = _parse_folds(folds) if folds else TEST_FOLDS
-    if report:
-        check_writable(report)
+    check_outputs([report], [*paths, model])
     batch = Batch(paths, jobs)
     found = len(batch.paths)
     batch.paths = paths_in_folds(batch.paths, wanted)

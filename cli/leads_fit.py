@@ -9,9 +9,9 @@ import typer
 
 from ..ecg.errors import QrstkitError
 from .batch import Batch
-from .leads_output import check_output
 from .leads_scores import print_scores, scores_json
 from .options import JobsOption, LimitOption, PathsArgument
+from .outputs import check_outputs
 from .terminal import JsonFlag, out, print_json, printable, progress, say
 from .training_data import SeedOption
 
@@ -89,7 +89,7 @@ def fit(
         trials=search,
         seed=seed,
     )
-    check_output(path, [start] if start else [])
+    check_outputs([path], [*paths, start])
     batch = Batch(paths, jobs, limit)
     excerpts = list(batch.run("Reading", partial(excerpt_of, leads=plan.leads)))
     batch.stop_if_all_failed()

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .batch import Batch
-from .leads_output import check_output
 from .options import JobsOption, LimitOption, PathsArgument, ReportOption
+from .outputs import check_outputs
 from .terminal import JsonFlag, out, print_json, print_table, printable, progress, say
 from .training_data import SeedOption
 
@@ -55,8 +55,7 @@ def rank(
     if not (placements or significance):
         raise QrstkitError("--no-placements with --no-significance leaves nothing to do.")
     check_electrodes(electrodes)
-    if report:
-        check_output(report)
+    check_outputs([report], paths)
     batch = Batch(paths, jobs)
     batch.paths = without_test_folds(batch.paths)[:limit]
     found = list(batch.run("Reading", partial(_read, beat=placements, signal=significance)))

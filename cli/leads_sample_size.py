@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .batch import Batch
-from .leads_output import check_output
 from .options import PathsArgument, ReportOption
+from .outputs import check_outputs
 from .terminal import JsonFlag, out, print_json, print_table, progress, say
 from .training_data import SeedOption
 
@@ -46,8 +46,7 @@ def sample_size(
     from ..train.leads.sample_size import study_sample_size
 
     inputs, outputs = () if leads is None else parse_leads(leads), parse_leads(to)
-    if report:
-        check_output(report)
+    check_outputs([report], paths)
     batch = Batch(paths, jobs=1)
     subjects = _draw_subjects(batch, (*inputs, *outputs), count, seed)
     batch.stop_if_all_failed()

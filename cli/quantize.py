@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..ecg.atomic import check_writable
 from ..ecg.errors import FileError, QrstkitError
 from .batch import Batch
+from .outputs import check_outputs
 from .terminal import JsonFlag, out, print_json, printable, warn
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def quantize(
     from ..quantize.own_model import kind_of
     from ..train.run import load_run
 
-    check_writable(path)
+    check_outputs([path], [source, *(data or ())])
     try:
         if kind := kind_of(source):
             bundle = _own_bundle(source, kind, leads, data, front_end)

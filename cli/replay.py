@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from ..ecg.atomic import check_writable
 from ..ecg.errors import QrstkitError
 from .batch import Batch
 from .options import (
@@ -22,6 +21,7 @@ from .options import (
     device_settings,
     model_option,
 )
+from .outputs import check_outputs
 from .results import Result, Results, show_results
 from .terminal import JsonFlag, out, print_json, printable, say
 
@@ -79,7 +79,7 @@ def replay(
     bundle = load_model(model or DEFAULT_MODEL, leads)
     settings = device_settings(sex, age, wide_limit)
     if golden:
-        check_writable(golden)
+        check_outputs([golden], [*paths, model])
         job = partial(_replay_for_golden, bundle=bundle, settings=settings)
     else:
         job = partial(_replay, bundle=bundle, is_chosen=bool(model or leads), settings=settings)

@@ -18,7 +18,7 @@ from .options import (
     device_settings,
     model_option,
 )
-from .several_outputs import check_outputs
+from .outputs import check_outputs
 from .terminal import JsonFlag, out, print_json, print_table, progress, say, warn
 
 if TYPE_CHECKING:

@@ -23,6 +23,7 @@ from .options import (
     SexOption,
     WideLimitOption,
 )
+from .outputs import check_outputs
 from .terminal import JsonFlag, complain, out, print_json, printable, say, warn
 
 if TYPE_CHECKING:
@@ -104,6 +105,7 @@ def validate(
         raise QrstkitError("--limit counts injected recordings. Add --inject, or use --windows.")
     if not math.isfinite(timeout + (seconds or 0)):
         raise QrstkitError("--seconds and --timeout take a finite number of seconds.")
+    check_outputs([report], [*(paths or ()), model])
     bundle, settings = load_model(model, leads), given_settings(sex, age, wide_limit)
     batch = Batch(paths or [], jobs=1, limit=limit)
     if paths and not batch.paths:

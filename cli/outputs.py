@@ -1,4 +1,4 @@
-"""The check of a command that writes several files, tables among them."""
+"""The check of the files that a command is told to write."""
 
 import os
 from collections.abc import Iterable
@@ -8,19 +8,18 @@ from ..ecg.atomic import check_writable
 from ..ecg.errors import FileError
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str]) -> None:
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
     """Fail before the work if an output cannot be written, or would replace what must be kept.
 
-    A table of results from an earlier run is no recording, and may be replaced.
+    A table of results or a golden file from an earlier run is no recording, and may be replaced.
     """
     paths = [path for path in outputs if path]
     for index, path in enumerate(paths):
         check_writable(path)
         if os.path.realpath(path) in map(os.path.realpath, paths[:index]):
             raise FileError(path, "is named for two outputs. Give each a name of its own.")
-    existing = [path for path in paths if path.is_file()]
-    kept = [path for path in inputs if os.path.isfile(path)] if existing else []  # noqa: PTH113
-    for path in existing:
+    kept = [path for path in inputs if path and os.path.isfile(path)]  # noqa: PTH113
+    for path in filter(Path.is_file, paths):
         if any(map(path.samefile, kept)) or _is_recording(path):
             raise FileError(
                 path, "is a recording or an input, and would be lost. Choose another name."
