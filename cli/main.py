@@ -1,7 +1,9 @@
 """The `qrstkit` command. Each subcommand imports what it needs only when it runs."""
 
+import errno
 import io
 import sys
+from typing import NoReturn
 
 import typer
 
@@ -70,7 +72,28 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        app()
+        try:
+            app()
+        finally:
+            # A full disk must show here, and not as Python's own complaint on the way out.
+            if sys.stdout:
+                sys.stdout.flush()
     except QrstkitError as error:
         complain(str(error))
         sys.exit(2)
+    except OSError as error:
+        _end_on(error)
+
+
+def _end_on(error: OSError) -> NoReturn:
+    """What no command foresees: a full disk, or a path that cannot even be looked at."""
+    if error.filename is not None:
+        complain(f"{error.filename}: cannot be used ({error.strerror}).")
+    elif error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        complain(f"the output cannot be written ({error.strerror}).")
+        sys.stdout = io.StringIO()
+    elif isinstance(error, BrokenPipeError):
+        sys.stdout = io.StringIO()  # The reader, such as `head`, has all that it wants.
+    else:
+        raise error
+    sys.exit(2)

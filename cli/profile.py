@@ -33,7 +33,10 @@ def profile(
     ] = "cortex-m4",
     compiler: CompilerOption = "zig",
     windows: Annotated[
-        int, typer.Option(metavar="N", min=1, help="Take the costliest of the first N windows.")
+        int,
+        typer.Option(
+            metavar="N", min=1, max=10**6, help="Take the costliest of the first N windows."
+        ),
     ] = 20,
     budget: Annotated[
         list[str] | None,

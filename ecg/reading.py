@@ -26,6 +26,8 @@ from .sanity import doubts
 AnyRecording = Recording | RecordingStream | str | os.PathLike[str]
 
 _GLANCE_ROWS = 400
+# Locked, and at the top of every card or drive that Linux or Windows has formatted.
+_SYSTEM_FOLDERS = ("lost+found", "System Volume Information")
 _WAYS_OUT = {
     ".xml": "is not GE MUSE's XML, the only kind that is read. Export it as DICOM, EDF or CSV.",
     ".xlsx": "is a damaged workbook, or has a password. Save it again without one, or as CSV.",
@@ -145,6 +147,7 @@ def identify(path: str | os.PathLike[str]) -> tuple[Format, Path]:
     path = Path(path)
     try:
         if path.is_dir():
+            os.scandir(path).close()  # A folder that is locked is reported as that.
             raise FileError(path, "is a folder. Name one recording in it.")
         if claim := _claim(path):
             return claim
@@ -207,8 +210,10 @@ def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
         with os.scandir(folder) as scan:
             # Hidden names include the ._ twins that macOS leaves in archives and on drives.
             entries = sorted((e for e in scan if not e.name.startswith(".")), key=lambda e: e.name)
-    except OSError as error:
-        raise unreadable(folder, error) from error
+    except OSError:
+        if folder.name not in _SYSTEM_FOLDERS:
+            yield folder  # It is reported when it is read, and the rest go on.
+        return
     files = [folder / e.name for e in entries if os.path.isfile(e)]  # noqa: PTH113
     yield from _recordings_among(files)
     for entry in entries:

@@ -66,6 +66,23 @@ def test_bad_files_get_a_line_each_and_the_rest_go_on(record, tmp_path, command)
         assert re.search(expected, line)
 
 
+@pytest.mark.parametrize(("name", "status"), [("private", 2), ("lost+found", 0)])
+def test_a_locked_folder_stops_nothing(record, monkeypatch, name, status):
+    locked, scan = record.parent / name, os.scandir
+    locked.mkdir()
+
+    # The tests may run as root, whom no folder keeps out.
+    def scandir(path):
+        if path == locked:
+            raise PermissionError(13, "Permission denied", str(path))
+        return scan(path)
+
+    monkeypatch.setattr(os, "scandir", scandir)
+    done = qrstkit("measure", record.parent, "--json")
+    assert (done.status, len(done.json["results"])) == (status, 2)
+    assert ("private: cannot be read (Permission denied)" in done.err) == bool(status)
+
+
 def test_model_none_gives_beats_from_any_leads(record):
     (result, _) = qrstkit(
         "replay", record, "--model", "none", "--leads", "aVF,V1-V4", "--json"

@@ -1,4 +1,8 @@
-"""No command writes its output over a recording, or over a file that it reads."""
+"""Output never replaces a recording or an input, and a failure to write it gets one line."""
+
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -55,3 +59,20 @@ def test_a_recording_or_an_input_is_never_written_over(tmp_path, command, target
 )
 def test_the_output_of_an_earlier_run_is_replaced(command):
     assert [qrstkit(*command.split()).status for _ in range(2)] == [0, 0]
+
+
+@pytest.mark.parametrize("option", ["--model", "--golden"])
+def test_a_path_that_cannot_be_looked_at_gets_one_line(option):
+    done = qrstkit("replay", "ward3.hea", option, "x" * 300)
+    assert (done.status, done.err.count("\n")) == (2, 1) and "too long" in done.err
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_a_full_disk_is_no_failed_comparison(monkeypatch, flags, unbuffered):
+    monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
+    command = [sys.executable, "-m", "qrstkit", "data", "info", "ward3.hea", *flags]
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1) and "No space" in done.stderr
