@@ -9,7 +9,7 @@ import typer
 
 from ..ecg.errors import QrstkitError
 from .options import DEFAULT_MODEL, CompilerOption, LeadsOption, ModelOption
-from .terminal import JsonFlag, out, print_json, print_table, say
+from .terminal import JsonFlag, out, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
     from ..boards.power import PowerEstimate
@@ -66,7 +66,14 @@ def profile(
     core, core_hz = _core_of(board)
     recordings = find_recordings([path]) if path else [example_recording()]
     stream = (window for recording in recordings for window in replay(recording, bundle))
-    cost = profile(bundle, list(islice(stream, windows)), core, compiler)
+    chosen = list(islice(stream, windows))
+    if chosen and all(window.status != "ok" for window in chosen):
+        source, reason = path or "the built-in ECG", chosen[0].status
+        doubt = f"{source}: every window is refused ({reason}), which costs less than an angle."
+        if limits:
+            raise QrstkitError(f"{doubt} Check --budget on a cleaner recording.")
+        warn(doubt)
+    cost = profile(bundle, chosen, core, compiler)
     power = PowerEstimate(cost.window_instructions, core_hz, cycles_per_instruction, ua_per_mhz)
     over = excesses(cost, limits)
     if as_json:

@@ -17,6 +17,8 @@ from .titles import parse_title
 PLAUSIBLE_SPAN_MV = (0.02, 40.0)
 #: Carts filter at 0.05 to 0.16 Hz, which moves the angle less than the method's own error does.
 STRONG_HIGH_PASS_HZ = 0.3
+#: The reference needs this rate, so no model has been trained or scored on a lower one.
+LOWEST_RATE_HZ = 100.0
 
 _STRETCH_S, _STRETCHES, _STRETCHES_SEARCHED = 2.0, 15, 1800
 _MOST_SAMPLES = 1 << 21
@@ -72,6 +74,7 @@ def doubts(recording: RecordingStream) -> list[str]:
     live = {lead: signals_mv[n] for n, lead in enumerate(leads) if spans_mv[n] > 0}
     with np.errstate(all="ignore"):
         return [
+            *_low_rate(recording.rate_hz),
             *_wrong_scale(leads, spans_mv),
             *_twins(live),
             *_broken_limb_leads(live, max(round(_LAG_S * recording.rate_hz), 1)),
@@ -99,6 +102,14 @@ def _spans_mv(stretches: list[Piece]) -> NDArray[np.float64]:
     ordered = np.sort(np.where(moving, heights, 0), axis=0)
     middle = len(heights) - 1 - moving.sum(axis=0) // 2
     return ordered[middle, np.arange(heights.shape[1])]
+
+
+def _low_rate(rate_hz: float) -> Iterator[str]:
+    if rate_hz < LOWEST_RATE_HZ:
+        yield (
+            f"The rate of {rate_hz:g} Hz is too low for a sound angle, which needs "
+            f"{LOWEST_RATE_HZ:g} Hz. Check that it is the true rate."
+        )
 
 
 def _wrong_scale(leads: Sequence[str], spans_mv: NDArray[np.float64]) -> Iterator[str]:

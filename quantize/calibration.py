@@ -19,10 +19,10 @@ from ..ecg.leads import INDEPENDENT_LEADS
 from ..ecg.reading import AnyRecording, open_recording
 from ..ecg.recording import Recording
 from ..ecg.reference.measure import WINDOW_S, Measurement, measure
+from ..ecg.sanity import LOWEST_RATE_HZ
 from ..train.bundled import float_network_of
 from ..train.float_network import FloatNetwork
 from ..train.identity import identify
-from ..train.leads.excerpts import LOWEST_RATE_HZ
 from ..train.leads.subjects import needed_leads
 from ..train.run import Run
 from .bundling import quantize

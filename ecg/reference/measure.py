@@ -14,6 +14,7 @@ from ..pieces import recut
 from ..reading import AnyRecording, open_recording
 from ..recording import Recording, missing_lead_error
 from ..recording_stream import RecordingStream
+from ..sanity import LOWEST_RATE_HZ
 from . import angles
 from .averaging import BEFORE, average_beats
 from .beats import detect_beats
@@ -22,7 +23,6 @@ from .filters import RATE_HZ, filter_window, mend, smooth_beat
 from .quality import Status, judge_beats, judge_leads, judge_waves
 
 WINDOW_S = 10.0
-LOWEST_RATE_HZ = 100.0
 
 VcgSource = Literal["kors", "frank"]
 

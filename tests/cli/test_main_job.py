@@ -180,6 +180,16 @@ def test_profile_exits_1_past_a_budget(record):
     assert "not cycles" in done.err
 
 
+def test_refused_windows_alone_pass_no_budget(tmp_path):
+    flat = replace(ECG.recording, signals_mv=ECG.recording.signals_mv * 0)
+    record = write_record(tmp_path, "flat", flat)
+    unchecked = qrstkit("profile", record, "--json")
+    assert (unchecked.status, unchecked.json["instructions"]["network"]) == (0, 0)
+    checked = qrstkit("profile", record, "--budget", "instructions=500k")
+    assert checked.status == 2
+    assert all("every window is refused (lead_off)" in done.err for done in (unchecked, checked))
+
+
 def test_the_demo_prints_the_angles_and_writes_a_self_contained_report(tmp_path):
     done = qrstkit("demo", "--report", tmp_path / "demo.html")
     reference, simulator, device = map(float, re.findall(r"([\d.]+)°", done.out))

@@ -71,3 +71,9 @@ def test_a_declared_high_pass_is_found(text, hz):
 def test_ordinary_real_records_raise_no_doubt(dataset, name):
     paths = sorted(dataset(name).rglob("*.hea"))[:10]
     assert [doubts(open_recording(path)) for path in paths] == [[]] * len(paths)
+
+
+def test_a_rate_that_no_model_was_scored_on_gets_a_note():
+    assert doubts(open_recording(EXAMPLE.resampled(100))) == []
+    (note,) = doubts(open_recording(EXAMPLE.resampled(50)))
+    assert "50 Hz is too low" in note

@@ -11,8 +11,9 @@ from ...ecg.errors import FileError, QrstkitError
 from ...ecg.leads import FRANK_LEADS, INDEPENDENT_LEADS, derivation
 from ...ecg.recording import Recording
 from ...ecg.resampling import resample
+from ...ecg.sanity import LOWEST_RATE_HZ
 from .band import RATE_HZ, in_band
-from .excerpts import FLAT_MV, LOWEST_RATE_HZ
+from .excerpts import FLAT_MV
 from .linear import for_leads, missing_leads
 from .model import ALL_LEADS, BASIS_LEADS, DerivationModel
 from .model_file import general_network, load_derivation_model

@@ -12,13 +12,13 @@ from ...ecg.errors import FileError, QrstkitError
 from ...ecg.leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS
 from ...ecg.ptbxl import TEST_FOLDS, RecordInfo, record_info
 from ...ecg.recording import Recording
+from ...ecg.sanity import LOWEST_RATE_HZ
 from ..identity import identify
 from .band import RATE_HZ, in_band
 
 #: Of the time of one patient, or of the patients.
 TEST_SHARE = 0.2
 SHORTEST_S = 2.0
-LOWEST_RATE_HZ = 100.0
 #: A lead that moves by less is not connected.
 FLAT_MV = 0.002
 
