@@ -110,6 +110,8 @@ def check_golden(path: str | os.PathLike[str], model: ModelSpec | None = None) -
         settings = [DeviceSettings.from_words(*words) for words in arrays["settings"].tolist()]
         if counts.dtype != np.int32 or not len(indices) == len(settings) == len(records):
             raise ValueError("its arrays disagree")
+        if not all(type(index) is int and index >= 0 for index in indices):
+            raise ValueError("its windows are not numbered")
         expected = list(_stored_stages(arrays, manifest["stages"], len(records)))
 
     bundle = _model_for(Path(path), source, leads, model)

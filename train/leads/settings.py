@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, replace
 
+# A minute. A model's file names its window, and the memory grows with it.
+_LONGEST_WINDOW = 12_000
+
 
 @dataclass(frozen=True)
 class NetworkSettings:
@@ -30,6 +33,8 @@ class NetworkSettings:
         sizes = (self.window, self.frame, self.steps, self.batch, *self.units)
         if not self.units or not all(type(size) is int and size > 0 for size in sizes):
             raise ValueError("a network's sizes must be whole numbers above 0")
+        if self.window > _LONGEST_WINDOW:
+            raise ValueError(f"a window has at most {_LONGEST_WINDOW} samples")
         if self.window % self.frame:
             raise ValueError("a window must be a whole number of frames")
 

@@ -40,6 +40,7 @@ def test_a_saved_model_gives_the_same_leads(patient, tmp_path, method):
         ({"inputs": ["I"]}, "do not fit"),
         ({"settings": {"units": [48], "frame": 0}}, "damaged"),
         ({"settings": {"units": [48], "window": 401}}, "damaged"),
+        ({"settings": {"units": [48], "window": 10**9}}, "at most"),
     ],
 )
 def test_a_wrong_manifest_is_refused(tmp_path, change, cause):
