@@ -1,11 +1,13 @@
 """Compiling C: with the packaged compiler, or with one that the system has."""
 
+import atexit
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -75,13 +77,25 @@ def run_compiler(command: Sequence[str], sources: Mapping[str, str], output: Pat
             path = Path(folder, name)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(text, "utf-8")
-        done = subprocess.run(
+        run = partial(
+            subprocess.run,
             [*command, "-o", os.fspath(output.absolute())],
             cwd=folder,
             capture_output=True,
             text=True,
             errors="replace",
         )
+        done = run()
+        if done.returncode and "cache directory" in done.stderr:
+            done = run(env=os.environ | {"ZIG_GLOBAL_CACHE_DIR": _passing_cache()})
     if done.returncode:
         raise CompileError(done.stderr)
     return done.stderr
+
+
+@cache
+def _passing_cache() -> str:
+    """zig cannot work without a cache, and keeps it in a home that this user may not have."""
+    folder = tempfile.mkdtemp(prefix="qrstkit-zig-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder

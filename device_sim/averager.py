@@ -9,10 +9,10 @@ every sum here stays under 2^31. Divisions round down.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from .constants import Constants
+from .jit import jit
 
 Integers = NDArray[np.int64]
 
@@ -27,7 +27,7 @@ ISOELECTRIC_FIRST, ISOELECTRIC_LAST = -24, -10
 MAX_VOTE_SAMPLES = 500
 
 
-@njit(cache=True)
+@jit
 def _distance(filtered: NDArray[np.int16], at: int, slopes: Integers, size: int) -> tuple[int, int]:
     """How far the beat's slopes are from a template's, and the sum of the sizes of both."""
     distance, total = 0, 0
@@ -40,7 +40,7 @@ def _distance(filtered: NDArray[np.int16], at: int, slopes: Integers, size: int)
     return distance, total
 
 
-@njit(cache=True)
+@jit
 def _align(
     filtered: NDArray[np.int16], position: int, sums: Integers, size: int, k: Constants
 ) -> int:
@@ -62,7 +62,7 @@ def _align(
     return best if least <= (best_total >> 8) * k.match_q8 else -1
 
 
-@njit(cache=True)
+@jit
 def _add(
     filtered: NDArray[np.int16],
     position: int,
@@ -83,7 +83,7 @@ def _add(
             residuals[lead] += residual // size
 
 
-@njit(cache=True)
+@jit
 def gather_beats(
     filtered: NDArray[np.int16], positions: Integers, heights: Integers, k: Constants
 ) -> tuple[Integers, Integers, Integers, Integers]:
@@ -139,7 +139,7 @@ def gather_beats(
     return member_of, sums, sizes, residuals
 
 
-@njit(cache=True)
+@jit
 def dominant_template(
     positions: Integers, is_beat: NDArray[np.bool_], member_of: Integers
 ) -> tuple[int, int, int]:
@@ -162,7 +162,7 @@ def dominant_template(
     return int(dominant), members[dominant], inside
 
 
-@njit(cache=True)
+@jit
 def averaged_beat(sums: Integers, size: int, k: Constants) -> NDArray[np.int16]:
     """A template's mean, rounded half up, with its isoelectric point at zero."""
     step = k.beat_step_samples

@@ -5,17 +5,17 @@ well as the last. Heights are under 2^23, so their products with `_q8` constants
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from .carry import LAST_BEAT, LAST_HEIGHT, NO_BEAT
 from .constants import WINDOW_SAMPLES, Constants
+from .jit import jit
 
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 
-@njit(cache=True)
+@jit
 def median_interval(positions: Integers, is_beat: Flags) -> int:
     """The upper median of the intervals between beats; 0 with fewer than three beats."""
     beats = positions[is_beat]
@@ -31,7 +31,7 @@ def median_interval(positions: Integers, is_beat: Flags) -> int:
     return median
 
 
-@njit(cache=True)
+@jit
 def _over_threshold(
     positions: Integers, heights: Integers, threshold: int, carry: NDArray[np.int32], k: Constants
 ) -> Flags:
@@ -54,7 +54,7 @@ def _over_threshold(
     return is_beat
 
 
-@njit(cache=True)
+@jit
 def _drop_extras(
     positions: Integers, heights: Integers, is_beat: Flags, last: int, weak: int, span: int
 ) -> None:
@@ -66,7 +66,7 @@ def _drop_extras(
             last = positions[beats[j]]
 
 
-@njit(cache=True)
+@jit
 def _search_gaps(
     positions: Integers,
     heights: Integers,
@@ -96,7 +96,7 @@ def _search_gaps(
         left, first = right, end + 1
 
 
-@njit(cache=True)
+@jit
 def choose_beats(
     positions: Integers,
     heights: Integers,

@@ -6,11 +6,11 @@ peak of the envelope is placed at the centre of mass of its activity, less the f
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from .carry import ACTIVITY, ACTIVITY_WORDS, FILTERED, LEAD_WORDS, LEADS
 from .constants import Constants
+from .jit import jit
 
 #: Peaks are more than 50 samples apart.
 MAX_PEAKS = 50
@@ -21,7 +21,7 @@ LEVEL_PARTS = 5
 FLOOR_PARTS = 25
 
 
-@njit(cache=True)
+@jit
 def activity_of(
     filtered: NDArray[np.int16], carry: NDArray[np.int32], k: Constants
 ) -> tuple[NDArray[np.int64], bool]:
@@ -47,7 +47,7 @@ def activity_of(
     return activity, flat
 
 
-@njit(cache=True)
+@jit
 def find_peaks(
     activity: NDArray[np.int64], k: Constants
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], int, int]:

@@ -6,18 +6,18 @@ precision, so an electrode offset cancels exactly. Shifts round down.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from .carry import AGE, BASELINE, COUNTS, LEAD_WORDS, LEADS
 from .constants import FULL_SCALE, NO_SAMPLE, Constants
+from .jit import jit
 
 TAPS = 8
 #: The largest filtered sample, 40 mV. Sums and differences of a few of them fit 16 bits.
 MAX_FILTERED = 2**14 - 1
 
 
-@njit(cache=True)
+@jit
 def _mend(x: NDArray[np.int32], leads: int) -> tuple[int, bool]:
     """Hold the last count in place of a missing one, and clip one that is past the rails."""
     missing, saturated = 0, False
@@ -31,7 +31,7 @@ def _mend(x: NDArray[np.int32], leads: int) -> tuple[int, bool]:
     return missing, saturated
 
 
-@njit(cache=True)
+@jit
 def _low_pass(x: NDArray[np.int32], leads: int) -> NDArray[np.int32]:
     """`x` is flat: the frames of the window, after the 7 before them."""
     smooth = np.empty(len(x) - (TAPS - 1) * leads, np.int32)
@@ -42,7 +42,7 @@ def _low_pass(x: NDArray[np.int32], leads: int) -> NDArray[np.int32]:
     return smooth
 
 
-@njit(cache=True)
+@jit
 def _high_pass(
     smooth: NDArray[np.int32], filtered: NDArray[np.int16], baseline: int, shift: int
 ) -> tuple[int, int]:
@@ -56,7 +56,7 @@ def _high_pass(
     return len(smooth), baseline
 
 
-@njit(cache=True)
+@jit
 def filter_window(
     counts: NDArray[np.int32], carry: NDArray[np.int32], k: Constants
 ) -> tuple[NDArray[np.int16], int, bool]:

@@ -6,10 +6,10 @@ the ST segment. The T gain is under 64 times the QRS gain, so a product stays un
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from .constants import Constants
+from .jit import jit
 
 #: The real value of one step of an input, whose zero point is 0.
 INPUT_SCALE = 1 / 128
@@ -19,12 +19,12 @@ RAMP_BITS = 3
 SIGNAL_CONTEXT, WEARER_CONTEXT = 4, 2
 
 
-@njit(cache=True)
+@jit
 def _ramp(point: int, k: Constants) -> int:
     return max(0, min(point - k.t_start_point, 1 << RAMP_BITS))
 
 
-@njit(cache=True)
+@jit
 def _peaks(average: NDArray[np.int16], k: Constants) -> tuple[int, int]:
     peak, t_peak = 1, 1
     for point in range(average.shape[0]):
@@ -34,7 +34,7 @@ def _peaks(average: NDArray[np.int16], k: Constants) -> tuple[int, int]:
     return peak, t_peak
 
 
-@njit(cache=True)
+@jit
 def network_input(average: NDArray[np.int16], k: Constants) -> NDArray[np.int8]:
     """(points, leads), from -127 to 127, rounded half up."""
     peak, t_peak = _peaks(average, k)
@@ -49,7 +49,7 @@ def network_input(average: NDArray[np.int16], k: Constants) -> NDArray[np.int8]:
     return scaled
 
 
-@njit(cache=True)
+@jit
 def _log2_q4(value: int) -> int:
     """Sixteenths of an octave, on straight lines between powers of two. `value` is under 2^27."""
     octave = 0
@@ -58,7 +58,7 @@ def _log2_q4(value: int) -> int:
     return 16 * octave + (max(value, 1) << 4 >> octave) - 16
 
 
-@njit(cache=True)
+@jit
 def signal_context(
     average: NDArray[np.int16], noise_q4: int, median_interval_samples: int, k: Constants
 ) -> NDArray[np.int8]:

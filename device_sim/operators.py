@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from .jit import jit
 
 #: An addition gives its inputs this many more bits before it scales them.
 ADD_SHIFT = 20
@@ -19,7 +20,7 @@ def quantize_multiplier(real: float) -> tuple[int, int]:
     return (0, 0) if shift < -31 else (multiplier, shift)
 
 
-@njit(cache=True)
+@jit
 def requantize(accumulator: int, multiplier: int, shift: int) -> int:
     """Rounds twice: half up after the multiplication, and half away from zero after that."""
     value = ((accumulator << max(shift, 0)) * multiplier + 2**30) >> 31
@@ -28,7 +29,7 @@ def requantize(accumulator: int, multiplier: int, shift: int) -> int:
     return (value + (1 << (-shift - 1)) - (value < 0)) >> -shift
 
 
-@njit(cache=True)
+@jit
 def widen(values: NDArray[np.int8], zero_point: int, before: int, size: int) -> NDArray[np.int16]:
     """`size` values: `before` zeros, the flat input less its zero point, and zeros again."""
     flat = values.ravel()
@@ -39,7 +40,7 @@ def widen(values: NDArray[np.int8], zero_point: int, before: int, size: int) -> 
     return padded
 
 
-@njit(cache=True)
+@jit
 def requantize_all(
     sums: NDArray[np.int32], scaling: NDArray[np.int32], zero_point: int, low: int, high: int
 ) -> NDArray[np.int8]:
@@ -53,7 +54,7 @@ def requantize_all(
     return output
 
 
-@njit(cache=True)
+@jit
 def convolve(
     values: NDArray[np.int8],
     weights: NDArray[np.int16],
@@ -76,7 +77,7 @@ def convolve(
     return requantize_all(sums, scaling, zero_point, low, high)
 
 
-@njit(cache=True)
+@jit
 def add(
     first: NDArray[np.int8],
     second: NDArray[np.int8],
@@ -94,7 +95,7 @@ def add(
     return output
 
 
-@njit(cache=True)
+@jit
 def pool(
     values: NDArray[np.int8], points: int, taps: int, stride: int, before: int, average: bool
 ) -> NDArray[np.int8]:

@@ -1,7 +1,6 @@
 """Whether a window can be trusted and, if it cannot, why."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from .constants import (
@@ -15,11 +14,12 @@ from .constants import (
     WINDOW_SAMPLES,
     Constants,
 )
+from .jit import jit
 
 Integers = NDArray[np.int64]
 
 
-@njit(cache=True)
+@jit
 def heart_rate_decibpm(beats: Integers) -> int:
     """The mean rate in tenths of a beat a minute, rounded half up; 0 with fewer than two beats."""
     if len(beats) < 2:
@@ -28,7 +28,7 @@ def heart_rate_decibpm(beats: Integers) -> int:
     return (600 * RATE_HZ * (len(beats) - 1) + span // 2) // span
 
 
-@njit(cache=True)
+@jit
 def lead_quality(
     average: NDArray[np.int16], residuals: Integers, size: int
 ) -> tuple[int, int, int]:
@@ -52,7 +52,7 @@ def lead_quality(
     return smallest, noise_permille, noise_q4
 
 
-@njit(cache=True)
+@jit
 def signal_status(
     missing: int, flat: bool, saturated: bool, beats: int, level: int, floor: int, k: Constants
 ) -> int:
@@ -68,7 +68,7 @@ def signal_status(
     return NOISE if level < floor * k.min_contrast_q4 >> 4 else OK
 
 
-@njit(cache=True)
+@jit
 def template_status(members: int, inside: int, level: int, floor: int, k: Constants) -> int:
     """Whether enough of the beats share one shape."""
     if inside < k.min_averaged_beats:
@@ -79,7 +79,7 @@ def template_status(members: int, inside: int, level: int, floor: int, k: Consta
     return IRREGULAR_RHYTHM if level >> 4 >= floor else NOISE
 
 
-@njit(cache=True)
+@jit
 def average_status(
     amplitude: int, noise_permille: int, beats: Integers, median: int, k: Constants
 ) -> int:

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from .constants import RATE_HZ, STATUSES, WINDOW_SAMPLES
 from .estimator import FLAG_ARMS_SWAPPED, FLAG_WIDE
+from .jit import jit
 from .settings import DeviceSettings
 
 #: Every stage of a window by name, in the order computed. A stage that was not reached is absent.
@@ -18,7 +18,7 @@ DIGESTED_STAGES = ("filtered", "beats", "average", "input_0", "output_0")
 NO_ANGLE = -1
 
 
-@njit(cache=True)
+@jit
 def _fnv1a(values: NDArray[np.int16]) -> int:
     state = np.int64(2166136261)
     for value in values:

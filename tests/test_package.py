@@ -40,7 +40,11 @@ def test_the_wheel_holds_every_file_of_the_package(installed):
     assert files_under(installed / "qrstkit") == files_under(ROOT)
 
 
-def test_the_demo_runs_from_the_wheel_outside_the_checkout_without_tensorflow(installed, tmp_path):
+def test_the_demo_runs_from_the_wheel_without_tensorflow_or_a_place_for_caches(installed, tmp_path):
+    # As for a container's plain user. Files stand in the way, since permissions do not stop root.
+    for module in installed.rglob("__init__.py"):
+        (module.parent / "__pycache__").touch()
+    environment = {key: value for key, value in os.environ.items() if "CACHE" not in key}
     program = (
         "import sys; sys.modules.update(tensorflow=None, keras=None, tflite_micro=None); "
         "import qrstkit.cli.main as cli; print(cli.__file__); cli.main()"
@@ -48,7 +52,7 @@ def test_the_demo_runs_from_the_wheel_outside_the_checkout_without_tensorflow(in
     done = subprocess.run(
         [sys.executable, "-c", program, "demo"],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(installed)},
+        env=environment | {"PYTHONPATH": str(installed), "HOME": os.devnull},
         capture_output=True,
         text=True,
     )

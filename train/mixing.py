@@ -4,8 +4,9 @@ A heart is (GRID, 8) at 250 Hz here, and its bounds are those of `Heart` in frac
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from ..device_sim.jit import jit
 
 Floats = NDArray[np.float32]
 
@@ -19,7 +20,7 @@ _SMOOTHING_SAMPLES, _SMOOTHING_REACH = 1.5, 4
 _SHARE_OF_PEAK = 0.7
 
 
-@njit(cache=True, fastmath=True)
+@jit(fastmath=True)
 def mixed_leads(
     hearts: Floats,
     bounds: NDArray[np.float64],
@@ -67,7 +68,7 @@ def mixed_leads(
     return leads
 
 
-@njit(cache=True, fastmath=True)
+@jit(fastmath=True)
 def mean_vectors(leads: Floats, bounds: NDArray[np.float64]) -> NDArray[np.float64]:
     """(n, 6): the reference's 70% vectors of loops whose first three leads are X, Y and Z."""
     reach = _SMOOTHING_REACH

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from ...device_sim.jit import jit
 from .layers import Array, Backward, Noise, glorot
 
 
@@ -74,7 +74,7 @@ def _run_direction(matrix: Array, x: Array) -> tuple[Array, Backward]:
     return seen[1:, :units], backward
 
 
-_compiled = njit(cache=True, error_model="numpy")
+_compiled = jit(error_model="numpy")
 _ONE, _HALF, _FLAT = np.float32(1), np.float32(0.5), np.float32(4.97)
 _TOP, _BOTTOM = np.array([[135135, 17325, 378, 1], [135135, 62370, 3150, 28]], np.float32)
 

@@ -1,8 +1,8 @@
 """Møller's scaled conjugate gradients (1993): a damped curvature stands in for the line search."""
 
 import numpy as np
-from numba import njit
 
+from ...device_sim.jit import jit
 from .network import Floats, Sample, Widths, dot, error, gradient
 
 # Møller's sigma and first lambda.
@@ -10,7 +10,7 @@ _PROBE, _FIRST_DAMPING = 5e-5, 5e-7
 _FLAT = 1e-12
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def descend(
     widths: Widths,
     weights: Floats,

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numba import njit
 
+from ...device_sim.jit import jit
 from .conjugate_gradients import descend
 from .network import Floats, Network, Sample, Widths, error
 
@@ -72,7 +72,7 @@ def acceptable(
     return Network(candidate.widths, weights) if len(weights) else None
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _first_acceptable(
     widths: Widths, kept: Floats, draws: Floats, training: Sample, to_beat: float
 ) -> Floats:

@@ -9,8 +9,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from ...device_sim.jit import jit
 
 Floats = NDArray[np.float64]
 Widths = NDArray[np.int64]
@@ -57,7 +58,7 @@ class Network:
         return values[:, 0]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@jit(nogil=True, fastmath=True)
 def _forward(widths: Widths, weights: Floats, inputs: Floats) -> Floats:
     """A row for each input and each neuron. The last is the output before its sigmoid."""
     pairs = inputs.shape[1]
@@ -83,7 +84,7 @@ def _forward(widths: Widths, weights: Floats, inputs: Floats) -> Floats:
     return values
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@jit(nogil=True, fastmath=True)
 def error(widths: Widths, weights: Floats, sample: Sample) -> float:
     """The cross-entropy, with the two classes weighing the same."""
     total = 0.0
@@ -93,7 +94,7 @@ def error(widths: Widths, weights: Floats, sample: Sample) -> float:
     return total
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@jit(nogil=True, fastmath=True)
 def gradient(widths: Widths, weights: Floats, sample: Sample) -> Floats:
     """Of `error`, by backpropagation."""
     values = _forward(widths, weights, sample.inputs)
@@ -122,7 +123,7 @@ def gradient(widths: Widths, weights: Floats, sample: Sample) -> Floats:
     return found
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@jit(nogil=True, fastmath=True)
 def dot(first: Floats, second: Floats) -> float:
     total = 0.0
     for n in range(len(first)):
