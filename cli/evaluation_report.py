@@ -14,6 +14,7 @@ from ..train.scores import RESAMPLES, Estimate, Scores, answered, differences_de
 from .drawing import draw_device_beat, draw_reference_beat
 from .evaluate import METHOD_TITLES
 from .report import BLUE, GREY, ORANGE, STYLE, embedded, new_figure, write_report
+from .terminal import printable
 
 _WORST_CASES = 6
 _WIDTH_GROUPS = 5
@@ -137,7 +138,7 @@ def _worst(cases: Sequence[Case], bundle: Bundle) -> str:
         worst, figure.subplots(len(worst), 2, squeeze=False), strict=True
     ):
         draw_reference_beat(left, measure(read_recording(case.source))[case.window])
-        name = " ".join((case.record, f"at {10 * case.window} s", *case.classes))
+        name = " ".join((printable(case.record), f"at {10 * case.window} s", *case.classes))
         left.set_title(f"{name}: reference {case.reference_deg:.0f}°")
         if case.average is not None:
             draw_device_beat(right, case.average, bundle)

@@ -1,5 +1,6 @@
 """Output never replaces a recording or an input, and a failure to write it gets one line."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -76,3 +77,10 @@ def test_a_full_disk_is_no_failed_comparison(monkeypatch, flags, unbuffered):
     with Path("/dev/full").open("w") as full:
         done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1) and "No space" in done.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux takes any bytes as a name")
+def test_a_file_name_in_an_old_code_page_does_not_cost_the_report():
+    name = Path("other.csv").rename(os.fsdecode("Müller.csv".encode("cp1252")))
+    assert qrstkit("evaluate", name, "--rate", 500, "--report", "r.html").status == 0
+    assert "data:image" in Path("r.html").read_text("utf-8")
