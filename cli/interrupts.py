@@ -1,15 +1,38 @@
-"""Ctrl-C and SIGTERM as an orderly end of a command that would otherwise run on."""
+"""Ctrl-C and SIGTERM as an orderly end of a command."""
 
-import asyncio
 import signal
+import sys
 import threading
-from collections.abc import Coroutine
-from contextlib import suppress
+from collections.abc import Coroutine, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
+
+
+@contextmanager
+def sigterm_as_exit() -> Iterator[None]:
+    """The first SIGTERM unwinds, which ends workers and removes scratch files. A second kills."""
+
+    def leave(number: int, _frame: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        sys.exit(128 + number)
+
+    is_ours = _is_main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    if is_ours:
+        signal.signal(signal.SIGTERM, leave)
+    try:
+        yield
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
 
 
 def run_until_interrupted(job: Coroutine[Any, Any, None]) -> None:
     """The first signal cancels the job, which may still clean up. A second cuts that short."""
+    import asyncio
 
     async def main() -> None:
         loop, task = asyncio.get_running_loop(), asyncio.ensure_future(job)
@@ -19,8 +42,7 @@ def run_until_interrupted(job: Coroutine[Any, Any, None]) -> None:
 
         # A shell starts a background job with SIGINT ignored, and Python then leaves it so.
         numbers = (signal.SIGINT, signal.SIGTERM)
-        is_main = threading.current_thread() is threading.main_thread()
-        before = {number: signal.signal(number, cancel) for number in numbers if is_main}
+        before = {number: signal.signal(number, cancel) for number in numbers if _is_main_thread()}
         try:
             with suppress(asyncio.CancelledError):
                 await task

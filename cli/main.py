@@ -16,6 +16,7 @@ from .demo import demo
 from .devices import devices
 from .evaluate import evaluate
 from .firmware import boards, build, export, flash
+from .interrupts import sigterm_as_exit
 from .measure import measure
 from .profile import profile
 from .quantize import quantize
@@ -73,7 +74,8 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")
     try:
         try:
-            app()
+            with sigterm_as_exit():
+                app()
         finally:
             # A full disk must show here, and not as Python's own complaint on the way out.
             if sys.stdout:

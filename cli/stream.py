@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..ecg.errors import QrstkitError
+from .interrupts import run_until_interrupted
 from .link_options import BaudOption, SourceArgument, TimeoutOption, given_settings
 from .options import AgeOption, LeadsOption, SexOption, WideLimitOption, model_option
 from .terminal import JsonFlag, complain, print_json, say, warn
@@ -77,7 +78,6 @@ def stream(
     from ..ecg.read_options import ReadOptions
     from ..firmware_bridge.record_files import record_paths
     from ..firmware_bridge.streaming import open_stream
-    from .interrupts import run_until_interrupted
 
     if not math.isfinite(timeout + (seconds or 0) + (reconnect or 0)):
         raise QrstkitError("--seconds, --timeout and --reconnect take a finite number of seconds.")

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from ..ecg.errors import QrstkitError
+from .interrupts import run_until_interrupted
 from .options import DEFAULT_MODEL, CompilerOption, LeadsOption, ModelOption
 from .terminal import JsonFlag, out, print_json, say, warn
 
@@ -57,7 +58,6 @@ def virtual_patch(
     from ..firmware_bridge.faults import Faults
     from ..firmware_bridge.patch_ports import SocketPort, TerminalPort
     from ..firmware_bridge.virtual_patch import VirtualPatch, patch_command
-    from .interrupts import run_until_interrupted
 
     if pty and listen:
         raise QrstkitError("a virtual patch is in one place. Give --listen or --pty.")

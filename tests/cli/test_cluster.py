@@ -1,4 +1,6 @@
 import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -57,3 +59,14 @@ def test_an_address_with_no_scheduler_gets_a_message():
             on_cluster(address, 0.5),
         ):
             pass
+
+
+def test_sigterm_leaves_no_worker_behind(folder):
+    command = [sys.executable, "-m", "qrstkit", "measure", "absent", *[folder] * 50, "--jobs", "2"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        # A worker has found the first file missing, so they are running.
+        assert any(b"absent" in line for line in process.stderr)
+        process.terminate()
+        # The pipes stay open for as long as any worker lives, which is minutes if it is left.
+        out, _ = process.communicate(timeout=120)
+    assert (process.returncode, out) == (143, b"")
