@@ -22,6 +22,7 @@ _REST = "stream"
 _STAGES = {
     "qrst_resample": "resample",
     "qrst_take_block": _REST,
+    "qrst_blank_spikes": "pacing",
     "qrst_filter_block": "filter",
     "qrst_detect_block": "detect",
     "qrst_detector_end": "detect",
@@ -183,6 +184,8 @@ def profile(
     stages = {stage: costliest[stage] for stage in (_REST, *_STAGES.values())}
     if bundle.adc.is_default:
         del stages["resample"]
+    if not bundle.constants.spike_counts:
+        del stages["pacing"]
     stages["network"] += sum(layer.instructions for layer in layers)
     return Profile(
         core=core,

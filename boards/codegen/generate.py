@@ -35,13 +35,16 @@ def library_sources(bundle: Bundle, arena_bytes: int | None = None) -> dict[str,
     network, k = bundle.network, bundle.constants
     plan = plan_network(network) if network else None
     history = (k.beat_points - 1) * k.beat_step_samples + 2 * (k.max_lag_samples + 1)
+    # The history is moved in words, so it is an even number of frames.
+    history += history % 2
     context = {
         "model_hash": bundle.hash,
         "leads": bundle.leads,
         "constants": k,
         "network": network,
         "ports": _port_constants(network) if network else {},
-        "kept_frames": history + history % 2 + _SPARE_FRAMES,
+        "history_frames": history,
+        "kept_frames": history + _SPARE_FRAMES,
         "arena_bytes": arena_bytes or (plan.arena_bytes if plan else 4),
         **adc_context(bundle.adc),
     }

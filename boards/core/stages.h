@@ -33,10 +33,9 @@ enum { OUTSIDE = -2, UNMATCHED = -1 };
 
 typedef int16_t frame_t[QRST_LEADS];
 
-/* The filtered frames from a sample on: one of this block, or up to HISTORY_SAMPLES before it.
- * The history is moved in words, so it is rounded up to an even number of frames. */
+/* The filtered frames from a sample on: one of this block, or up to HISTORY_SAMPLES before it. */
 #define FRAMES(q, at) (&(q)->filtered[(at) - (q)->first_kept])
-#define HISTORY_SAMPLES (((BEAT_POINTS - 1) * BEAT_STEP_SAMPLES + 2 * MAX_LAG_SAMPLES + 3) / 2 * 2)
+#define HISTORY_SAMPLES QRST_HISTORY_FRAMES
 
 /* As FRAMES, but as a run of samples that may be indexed across frames. */
 static inline const int16_t *samples_from(const qrst_t *q, int32_t at) {

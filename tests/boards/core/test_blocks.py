@@ -64,8 +64,10 @@ def windows():
     return replay(example_recording(), BUNDLE)
 
 
-def test_blocks_of_25_keep_to_their_budget_on_the_cortex_m4(windows):
-    blocks, frames = profile(BUNDLE, windows, block=25), profile(BUNDLE, windows)
+def test_blocks_of_25_keep_to_their_budget_on_the_cortex_m4():
+    bundle = load_model("three-lead")
+    windows = replay(example_recording(), bundle)
+    blocks, frames = profile(bundle, windows, block=25), profile(bundle, windows)
     assert blocks.window_instructions <= 480_000
     assert blocks.window_instructions < frames.window_instructions <= 672_000
     assert blocks.ram_bytes <= 8000
