@@ -99,7 +99,16 @@ class Constants(NamedTuple):
 
 
 #: The constants of new models and of `--model none`. `Constants()` are those of the first models.
-LATEST_CONSTANTS = Constants(spike_counts=4200, blank_samples=5, broad_q8=75, broad_t_samples=100)
+LATEST_CONSTANTS = Constants(
+    # In motion, more noise is let into the average, but of beats that stand out and match better.
+    max_noise_permille=100,
+    min_matched_q8=110,
+    min_contrast_q4=64,
+    spike_counts=4200,
+    blank_samples=5,
+    broad_q8=75,
+    broad_t_samples=100,
+)
 
 _SINCE_VERSION_2 = Constants._fields[Constants._fields.index("spike_counts") :]
 

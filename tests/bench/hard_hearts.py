@@ -6,25 +6,25 @@ QRSTKIT_DATA=FOLDER PYTHONPATH=tests python tests/bench/hard_hearts.py [RECORDS]
 import os
 import sys
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from wfdb.processing import xqrs_detect
 
-from qrstkit import find_recordings, load_model, measure, read_recording, replay
-from qrstkit.device_sim.pipeline.constants import LATEST_CONSTANTS
+from qrstkit import Recording, find_recordings, load_model, measure, read_recording, replay
 from qrstkit.ecg.datasets.ptbxl import TEST_FOLDS
 from qrstkit.ecg.leads import INDEPENDENT_LEADS
 from qrstkit.train.data.folds import paths_in_folds
+from qrstkit.train.data.noise import split_noise
 from support.hard_hearts import PACING, with_arms_swapped, with_spikes, with_tall_t
 
 DATA = Path(os.environ["QRSTKIT_DATA"])
-FIRST = load_model("three-lead")
-LATEST = replace(FIRST, constants=LATEST_CONSTANTS)
 METHODS = {
     "measure": lambda recording: measure(recording)[0],
-    "first constants": lambda recording: replay(recording, FIRST)[0],
-    "latest constants": lambda recording: replay(recording, LATEST)[0],
+    **{
+        name: lambda recording, bundle=load_model(name): replay(recording, bundle)[0]  # noqa: B008
+        for name in ("three-lead", "three-lead-v2")
+    },
 }
 
 
@@ -68,14 +68,40 @@ def changed_records(count):
 
 
 def worn_records():
-    accepted = defaultdict(list)
+    """The windows accepted in each activity, and their rates against WFDB's XQRS detector."""
+    accepted, agrees = defaultdict(list), defaultdict(list)
     for path in find_recordings([DATA / "wearable"]):
-        recording = read_recording(path)
-        windows = replay(recording, load_model("none", recording.leads))
-        accepted[path.stem.rpartition("_")[2]] += [window.status == "ok" for window in windows]
-    print("Worn, accepted:", ", ".join(f"{name} {np.mean(x):.0%}" for name, x in accepted.items()))
+        recording, activity = read_recording(path), path.stem.rpartition("_")[2]
+        other_s = xqrs_detect(recording.resampled(250).signals_mv[:, 0], 250, verbose=False) / 250
+        for window in replay(recording, load_model("none", recording.leads)):
+            accepted[activity].append(window.status == "ok")
+            inside_s = other_s[(other_s >= window.start_s) & (other_s < window.start_s + 10)]
+            if window.status == "ok" and len(inside_s) > 3:
+                other_bpm = 60 / np.median(np.diff(inside_s))
+                own_bpm = 60 / np.median(np.diff(window.beats_s))
+                reported = abs(window.heart_rate_bpm - 60 / np.diff(inside_s).mean()) <= 5
+                agrees[activity].append((reported, abs(own_bpm - other_bpm) <= 5))
+    for name, flags in accepted.items():
+        mean, median = np.mean(agrees[name], axis=0)
+        print(
+            f"Worn, {name}: {np.mean(flags):.0%} of {len(flags)} accepted. Within 5 a minute of "
+            f"XQRS: {mean:.0%} by the mean interval, {median:.0%} by the median"
+        )
+
+
+def noise_alone():
+    for path in find_recordings([DATA / "nstdb"]):
+        noise = split_noise(read_recording(path))[1].signals
+        for leads in (("I",), ("I", "II")):
+            signals_mv = 0.3 * noise[:, : len(leads)].astype(float) / noise.std()
+            windows = replay(Recording("noise", 250, leads, signals_mv), load_model("none", leads))
+            share = np.mean([window.status == "ok" for window in windows])
+            print(
+                f"Only {path.stem}, in {len(leads)} leads: {share:.0%} of {len(windows)} accepted"
+            )
 
 
 if __name__ == "__main__":
     changed_records(int(sys.argv[1]) if sys.argv[1:] else 300)
     worn_records()
+    noise_alone()

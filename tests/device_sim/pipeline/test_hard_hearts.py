@@ -16,7 +16,7 @@ from qrstkit import (
 )
 from qrstkit.boards.verify import built_targets, verify_windows
 from qrstkit.device_sim.pipeline.carry import AGE, AGE_BITS
-from qrstkit.device_sim.pipeline.constants import LATEST_CONSTANTS
+from qrstkit.device_sim.pipeline.constants import FULL_SCALE, LATEST_CONSTANTS, NO_SAMPLE
 from support.extremes import extreme_counts
 from support.hard_hearts import PACING, with_spikes, with_tall_t
 
@@ -71,3 +71,19 @@ def test_the_c_gives_the_same_bits_with_a_spike_on_a_windows_edge(heart):
             for n, windows in enumerate([*streams, streams[0][1:]]):
                 tally = verify_windows(target, windows)
                 assert (tally.checked, tally.first_mismatch) == (len(windows), None), (name, n)
+
+
+@pytest.mark.parametrize("leads", ["II", "I,II,V2"])
+def test_the_c_misses_no_spike_or_rail_at_the_limits_of_its_quick_check(leads):
+    bundle, generator = load_model("none", leads), np.random.default_rng(0)
+    shape, limit = (5000, len(bundle.leads)), bundle.constants.spike_counts
+    streams = []
+    for start in (0, FULL_SCALE - 30_000, 30_000 - FULL_SCALE):
+        sizes = generator.choice([4095, 4096, 4097, limit, limit + 1, 2 * limit], (shape[0], 1))
+        signs = generator.choice([-1, 1], shape) * (generator.random((shape[0], 1)) < 0.03)
+        counts = start + np.cumsum(sizes * signs, axis=0)
+        counts[[3004, 3509], -1] = NO_SAMPLE, -(2**31)
+        streams.append(Simulator(bundle).push(counts.clip(NO_SAMPLE, FULL_SCALE).astype(np.int32)))
+    assert streams[0][0].paced and streams[1][0].status == "saturation"
+    with built_targets(bundle, ["host"]) as targets:
+        assert [verify_windows(targets["host"], w).first_mismatch for w in streams] == [None] * 3
