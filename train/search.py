@@ -134,7 +134,7 @@ def _suggest(trial: Any, base: Settings) -> dict[str, Any]:
         chosen = {"depth": depth, "kernels": kernels, "w1": w1, "w2": w2}
     else:
         chosen = {
-            "depth": trial.suggest_int("depth", 3, 5),
+            "depth": trial.suggest_int("depth", *((4, 6) if base.network == "deep" else (3, 5))),
             "kernels": trial.suggest_int("kernels", 8, 32, step=4),
             "w1": w1,
             "w2": w2,
@@ -205,7 +205,8 @@ def _study(folder: Path, conditions: dict[str, Any], seed: int) -> Iterator[Any]
             storage=storage, study_name="qrstkit", directions=["minimize"] * 2, load_if_exists=True
         )
         check_version(study.user_attrs.get("version", 1), STUDY_VERSION, path, "study format")
-        begun = study.user_attrs.get("conditions", conditions)
+        # A setting that is newer than the study had its default there.
+        begun = asdict(Settings()) | study.user_attrs.get("conditions", conditions)
         if other := [name for name in conditions if begun.get(name) != conditions[name]]:
             raise FileError(
                 path, f"was begun with other {', '.join(other)}. Give the same, or another folder."

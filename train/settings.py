@@ -9,7 +9,7 @@ from ..device_sim.pipeline.constants import LATEST_CONSTANTS, Constants
 from ..ecg.errors import QrstkitError
 
 _CHOICES = {
-    "network": ("small", "paper"),
+    "network": ("small", "deep", "paper"),
     "norm": ("layer", "batch"),
     "split": ("patients", "paper"),
 }
@@ -23,6 +23,8 @@ _RANGES = {
     "w1": (0, 10),
     "w2": (0, 10),
     "variation": (0, 2),
+    "misplaced": (0, 1),
+    "fast_weight": (1, 10),
 }
 
 
@@ -32,7 +34,7 @@ class Settings:
 
     network: str = "small"
     norm: str = "batch"
-    #: The paper's D and k. In the small network, the convolutions and the first one's channels.
+    #: The paper's D and k. In our networks, the convolutions and the first one's channels.
     depth: int = 4
     kernels: int = 16
     #: The weights of the vectors' distances and of the angle's error in the loss.
@@ -47,18 +49,24 @@ class Settings:
     split: str = "patients"
     front_end: str = ""
     seed: int = 0
+    #: The share of augmented windows in which a chest electrode is out of place.
+    misplaced: float = 0.0
+    #: How much more often a heart from 110 a minute is drawn than one under 90.
+    fast_weight: float = 1.0
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:
-                raise QrstkitError(f"--{name} {value}: choose {' or '.join(choices)}.")
+                raise QrstkitError(
+                    f"--{name} {value}: choose {', '.join(choices[:-1])} or {choices[-1]}."
+                )
         for name, (low, high) in _RANGES.items():
             if not low <= (value := getattr(self, name)) <= high:
                 option = name.replace("_", "-")
                 raise QrstkitError(f"--{option} {value}: give a value from {low:g} to {high:g}.")
         if not self.w1 + self.w2:
             raise QrstkitError("--w1 and --w2 are both 0, which leaves no loss. Raise one.")
-        if self.network == "small" and self.norm == "layer":
+        if not self.is_paper and self.norm == "layer":
             raise QrstkitError("--norm layer is for --network paper. Leave it out, or add that.")
         parse_front_end(self.front_end)
 
@@ -76,6 +84,19 @@ class Settings:
         return LATEST_CONSTANTS
 
 
+_DEEP = Settings(
+    network="deep",
+    depth=5,
+    kernels=24,
+    w1=0.6,
+    w2=0.6,
+    epochs=300,
+    batch_size=256,
+    learning_rate=7e-3,
+    weight_decay=0.07,
+    misplaced=0.15,
+    fast_weight=2.5,
+)
 _PAPER = Settings(
     network="paper",
     norm="layer",
@@ -92,11 +113,12 @@ def settings_for(network: str = "small", **changes: Any) -> Settings:
     """Return the usual settings of a network, with changes.
 
     Args:
-        network: "small", or "paper" for that of Santos Rodrigues et al. 2022.
+        network: "small"; "deep", as the shipped models of today; or "paper" for that of Santos
+            Rodrigues et al. 2022.
         **changes: Fields of `Settings`. One that is None keeps its usual value.
 
     Raises:
         QrstkitError: A value is out of range.
     """
     given = {name: value for name, value in changes.items() if value is not None}
-    return replace(_PAPER if network == "paper" else Settings(network), **given)
+    return replace({"deep": _DEEP, "paper": _PAPER}.get(network) or Settings(network), **given)

@@ -1,4 +1,4 @@
-"""Gradient descent, with the paper's schedule for its network and ours for the small one."""
+"""Gradient descent, with the paper's schedule for its network and ours for the others."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,15 +10,17 @@ from ..ecg.errors import QrstkitError
 from .data.epochs import EpochData
 from .networks.backend import keras, tf
 from .networks.float_network import FloatNetwork, real_input
-from .networks.interval import REACH, SWAP
+from .networks.interval import LEVEL, REACH, SWAP
 from .networks.keras_graph import from_keras
 from .networks.loss import composite_loss, interval_loss, range_loss, swap_loss
+from .networks.muon import Muon
 from .networks.paper_network import paper_network
-from .networks.small_network import small_network
+from .networks.small_network import deep_network, small_network
 from .settings import Settings
 
 _LENGTH_WEIGHT, _INTERVAL_WEIGHT, _SWAP_WEIGHT, _RANGE_WEIGHT = 0.02, 0.5, 0.3, 0.1
 _WARM_UP = 0.03
+_EMPHASIS_POWER = 0.6
 # The paper halves its rate after every 20 of 100 epochs.
 _PAPER_STAGES = 5
 
@@ -29,11 +31,11 @@ def train_network(
     settings: Settings,
     advance: Callable[[], None],
 ) -> tuple[FloatNetwork, list[float]]:
-    """Build the network of `settings`, and train it with AdamW.
+    """Build the network of `settings`, and train it: the deep one with Muon, others with AdamW.
 
     Args:
         lesson_of: Gives an epoch's data, such as an `EpochSampler`. Every epoch has the same size.
-        outputs: The width of the small network's output.
+        outputs: The width of the output, except for the paper's network.
         settings: The network and the schedule.
         advance: Called after each epoch.
 
@@ -46,9 +48,8 @@ def train_network(
     if settings.is_paper:
         model = paper_network(leads, settings.depth, settings.kernels, settings.norm, settings.seed)
     else:
-        model = small_network(
-            points, leads, settings.depth, settings.kernels, outputs, settings.seed
-        )
+        build = deep_network if settings.network == "deep" else small_network
+        model = build(points, leads, settings.depth, settings.kernels, outputs, settings.seed)
     batch = min(settings.batch_size, windows)
     steps = windows // batch
     run_epoch = _epoch_function(model, settings)
@@ -60,10 +61,11 @@ def train_network(
             *(real_input(x, to.shape[1]) for x, to in zip(data.inputs, model.inputs, strict=True)),
             data.vectors_mv.astype(np.float32),
             data.is_swapped.astype(np.float32),
+            _interval_levels(data),
         )
         done = (epoch + (np.arange(steps) + 0.5) / steps) / settings.epochs
         loss = run_epoch(
-            *(x[: steps * batch].reshape(steps, batch, *x.shape[1:]) for x in arrays),
+            [x[: steps * batch].reshape(steps, batch, *x.shape[1:]) for x in arrays],
             learning_rates(done, settings),
         )
         if not np.isfinite(loss):
@@ -84,35 +86,55 @@ def learning_rates(done: NDArray[np.floating], settings: Settings) -> NDArray[np
     return (settings.learning_rate * share).astype(np.float32)
 
 
+def _interval_levels(data: EpochData) -> NDArray[np.float32]:
+    """Hearts that are drawn more often are fitted more closely than unseen ones of their kind will
+    be, so their interval aims higher."""
+    emphasis = np.ones(len(data.is_swapped)) if data.emphasis is None else data.emphasis
+    return (1 - (1 - LEVEL) / emphasis**_EMPHASIS_POWER).astype(np.float32)[:, None]
+
+
 def _epoch_function(model: Any, settings: Settings) -> Callable[..., Any]:
     # Only int8 cares how long the vectors are, and it cannot take layer normalisation.
     length_weight = _LENGTH_WEIGHT if settings.norm == "batch" else 0
     vector_loss = composite_loss(settings.w1, settings.w2, length_weight)
     width = model.output_shape[1]
-    optimizer = keras.optimizers.AdamW(
-        weight_decay=settings.weight_decay, beta_2=0.999 if settings.is_paper else 0.99
-    )
-    optimizer.exclude_from_weight_decay(var_names=["bias", "gamma", "beta"])
-    optimizer.build(model.trainable_variables)
+    optimizer = _optimizer(model, settings)
+
+    # XLA takes some seconds to compile, which a long run of the deep network wins back.
+    @tf.function(jit_compile=settings.network == "deep")
+    def run_step(beats: Any, contexts: Any, vectors: Any, is_swapped: Any, levels: Any) -> Any:
+        with tf.GradientTape() as tape:
+            outputs = model([beats, contexts], training=True)
+            # The labels are not what swapped leads show, so those train only the flag.
+            weight = 1 - is_swapped
+            loss = composite = weight * vector_loss(vectors, outputs)
+            if width >= REACH.stop:
+                loss += _INTERVAL_WEIGHT * weight * interval_loss(vectors, outputs, levels)
+                loss += _RANGE_WEIGHT * range_loss(outputs)
+            if width > SWAP:
+                loss += _SWAP_WEIGHT * swap_loss(is_swapped, outputs)
+            loss = tf.reduce_mean(loss)
+        optimizer.apply(tape.gradient(loss, model.trainable_variables))
+        return tf.reduce_mean(composite)
 
     @tf.function
-    def run_epoch(beats: Any, contexts: Any, vectors: Any, is_swapped: Any, rates: Any) -> Any:
+    def run_epoch(batches: list[Any], rates: Any) -> Any:
         total = 0.0
         for step in tf.range(len(rates)):
-            with tf.GradientTape() as tape:
-                outputs = model([beats[step], contexts[step]], training=True)
-                # The labels are not what swapped leads show, so those train only the flag.
-                weight = 1 - is_swapped[step]
-                loss = composite = weight * vector_loss(vectors[step], outputs)
-                if width >= REACH.stop:
-                    loss += _INTERVAL_WEIGHT * weight * interval_loss(vectors[step], outputs)
-                    loss += _RANGE_WEIGHT * range_loss(outputs)
-                if width > SWAP:
-                    loss += _SWAP_WEIGHT * swap_loss(is_swapped[step], outputs)
-                loss = tf.reduce_mean(loss)
             optimizer.learning_rate.assign(rates[step])
-            optimizer.apply(tape.gradient(loss, model.trainable_variables))
-            total += tf.reduce_mean(composite)
+            total += run_step(*[batch[step] for batch in batches])
         return total / len(rates)
 
     return run_epoch
+
+
+def _optimizer(model: Any, settings: Settings) -> Any:
+    shared = {"weight_decay": settings.weight_decay, "beta_2": 0.999 if settings.is_paper else 0.99}
+    if settings.network == "deep":
+        hidden = [layer.kernel for layer in model.layers[:-1] if hasattr(layer, "kernel")]
+        optimizer = Muon(hidden, **shared)
+    else:
+        optimizer = keras.optimizers.AdamW(**shared)
+    optimizer.exclude_from_weight_decay(var_names=["bias", "gamma", "beta"])
+    optimizer.build(model.trainable_variables)
+    return optimizer

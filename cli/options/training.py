@@ -12,7 +12,12 @@ PatchLeadsOption = Annotated[
     typer.Option("--leads", metavar="I,II,...", help="The patch's leads. V2-V4 is a bipolar one."),
 ]
 NetworkOption = Annotated[
-    str, typer.Option("--network", metavar="small|paper", help="Ours, or that of the paper.")
+    str,
+    typer.Option(
+        "--network",
+        metavar="small|deep|paper",
+        help="The quickest to train, the most accurate, or the paper's.",
+    ),
 ]
 FrontEndOption = Annotated[
     str,

@@ -60,6 +60,22 @@ def test_a_study_is_not_resumed_under_other_conditions(examples, fitted, tmp_pat
         search(examples[1:], LEADS, settings_for(epochs=3), size_of, tmp_path, 2)
 
 
+def test_a_study_from_before_a_setting_existed_goes_on_with_its_default(
+    examples, fitted, tmp_path, monkeypatch
+):
+    conditions, newer = searching._conditions, ("misplaced", "fast_weight")
+    with monkeypatch.context() as earlier:
+        earlier.setattr(
+            searching,
+            "_conditions",
+            lambda *given: {k: v for k, v in conditions(*given).items() if k not in newer},
+        )
+        search(examples, LEADS, settings_for(), size_of, tmp_path, 1)
+    with pytest.raises(FileError, match="begun with other misplaced"):
+        search(examples, LEADS, settings_for(misplaced=0.2), size_of, tmp_path, 2)
+    assert len(search(examples, LEADS, settings_for(), size_of, tmp_path, 2)) == 2
+
+
 def test_a_damaged_study_is_named(examples, tmp_path):
     (tmp_path / STUDY_FILE).write_text("no database " * 20)
     with pytest.raises(FileError, match="cannot be opened as a study"):

@@ -18,6 +18,7 @@ from ...device_sim.pipeline.constants import MV_PER_STEP, RATE_HZ, Constants
 from ...ecg.leads import KORS
 from ...ecg.reference.filters import RATE_HZ as HEART_RATE_HZ
 from .beats import Beats
+from .electrodes import CHEST_ELECTRODES, FIRST_CHEST, moved_electrodes
 from .heart import Heart
 from .mixing import CENTRE, GRID, Floats, mean_vectors, mixed_leads
 
@@ -36,6 +37,8 @@ _ALWAYS_MIXED = 0.6
 _FIELD_SHARE = 0.7
 # A loop is nearly flat, so it says little of the field across it. The common field fills that in.
 _COMMON_FIELD_WEIGHT = 0.3
+# A misplaced chest electrode lies up to this share of the way to either neighbour.
+_FARTHEST_SHIFT = 0.5
 
 _STRIDE = round(HEART_RATE_HZ / RATE_HZ)
 _LAGS = np.arange(-48, 33)
@@ -47,6 +50,8 @@ class Augmenter:
     """Data augmentation: called with rows of `beats`, it returns new beats with exact labels.
 
     `hearts` go with the examples, and `to_device` is (8, leads), from the independent leads.
+    In a share `misplaced` of the beats one of the device's chest electrodes is out of place, while
+    the label stays that of a proper 12-lead ECG.
     """
 
     def __init__(
@@ -56,8 +61,10 @@ class Augmenter:
         to_device: NDArray[np.float64],
         k: Constants,
         front_end: str,
+        misplaced: float = 0.0,
     ) -> None:
-        self._beats = beats
+        self._beats, self._misplaced = beats, misplaced
+        self._chest = np.flatnonzero(np.abs(to_device[FIRST_CHEST:]).max(axis=1) > 0.01)
         self._view = _device_view(k, front_end)
         self._projection = np.hstack([KORS.T, to_device])
         # Noisy copies share the heart of the row that they follow.
@@ -121,10 +128,21 @@ class Augmenter:
         axes_deg[:, 1] += draw.normal(_FAR_TURN_DEG, 3) * (draw.uniform(1) < _FAR_TURNED_SHARE)
         turns = Rotation.from_rotvec(axes_deg.reshape(-1, 3), True).as_matrix().reshape(-1, 2, 3, 3)
         turns *= draw.factor(_AXIS_SIZE, 1, 1, 3)
-        read = (draw.factor(_LEAD_SIZE, 8, 1) * self._projection)[:, None]
+        read = (draw.factor(_LEAD_SIZE, 8, 1) * self._readings(draw))[:, None]
         change = (turns - np.eye(3)) @ (self._common_field @ read)
         change += turns @ (field_change[:, None] @ read)
         return (read + KORS.T @ change).astype(np.float32)
+
+    def _readings(self, draw: "_Draws") -> NDArray[np.float64]:
+        """(n, 8, 3 + leads): from the independent leads to XYZ and to the device's, as stuck on."""
+        readings = np.tile(self._projection, (draw.count, 1, 1))
+        if self._misplaced and len(self._chest):
+            rows = np.flatnonzero(draw.uniform() < self._misplaced)
+            shifts = np.zeros((len(rows), CHEST_ELECTRODES))
+            moved = np.arange(len(rows)), draw.generator.choice(self._chest, len(rows))
+            shifts[moved] = draw.generator.uniform(-_FARTHEST_SHIFT, _FARTHEST_SHIFT, len(rows))
+            readings[rows, :, 3:] = moved_electrodes(shifts) @ self._projection[:, 3:]
+        return readings
 
 
 class _Draws:

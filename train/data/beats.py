@@ -46,6 +46,11 @@ class Beats:
     def __getitem__(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> "Beats":
         return Beats(*(getattr(self, field.name)[rows] for field in fields(self)))
 
+    @staticmethod
+    def joined(parts: Sequence["Beats"]) -> "Beats":
+        names = [field.name for field in fields(Beats)]
+        return Beats(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
     def inputs(self, k: Constants, *, wearer: bool) -> tuple[NDArray[np.int8], NDArray[np.int8]]:
         """The network's inputs: the beat, and the context of the wearer or else of the signal."""
         scaled, context = _inputs(self.average, self.noise_q4, self.median_interval_samples, k)

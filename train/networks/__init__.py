@@ -1,4 +1,4 @@
 """The networks, their loss, and their float form, which runs without TensorFlow.
 
-Start with `small_network`, which the shipped models have.
+Start with `small_network`, which builds those of the shipped models.
 """

@@ -45,12 +45,15 @@ def composite_loss(
     return loss
 
 
-def interval_loss(target: Any, outputs: Any) -> Any:
-    """The pinball loss of the interval's two ends, which leaves the vectors alone."""
+def interval_loss(target: Any, outputs: Any, level: Any = LEVEL) -> Any:
+    """The pinball loss of the interval's two ends, which leaves the vectors alone.
+
+    `level` is the share that the interval is to hold: one number, or a column of them.
+    """
     wanted, found = (tf.reshape(x[:, VECTORS], (-1, 2, 3)) for x in (target, outputs))
     miss = tf.stop_gradient(_angle_rad(_unit(wanted)) - _angle_rad(_unit(found)))
     beyond = tf.stack([-miss, miss], axis=1) - outputs[:, REACH]
-    tail = (1 - LEVEL) / 2
+    tail = (1 - level) / 2
     return tf.reduce_sum(tf.maximum((1 - tail) * beyond, -tail * beyond), axis=1)
 
 

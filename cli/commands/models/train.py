@@ -41,20 +41,39 @@ def train(
         str | None,
         _setting("Only batch can be quantised.", "batch; paper: layer", "layer|batch"),
     ] = None,
-    depth: Annotated[int | None, _setting("Convolutions, or blocks.", "4; paper: 3")] = None,
-    kernels: Annotated[int | None, _setting("Channels of the first convolution.", "16")] = None,
-    w1: Annotated[float | None, _setting("The weight of the vectors in the loss.", "0.8")] = None,
-    w2: Annotated[float | None, _setting("The weight of the angle in the loss.", "0.2")] = None,
-    epochs: Annotated[int | None, _setting("Passes over the data.", "220; paper: 100")] = None,
-    batch_size: Annotated[int | None, _setting("Windows in a batch.", "128; paper: 8")] = None,
+    depth: Annotated[
+        int | None, _setting("Convolutions, or blocks.", "4; deep: 5; paper: 3")
+    ] = None,
+    kernels: Annotated[
+        int | None, _setting("Channels of the first convolution.", "16; deep: 24")
+    ] = None,
+    w1: Annotated[
+        float | None, _setting("The weight of the vectors in the loss.", "0.8; deep: 0.6")
+    ] = None,
+    w2: Annotated[
+        float | None, _setting("The weight of the angle in the loss.", "0.2; deep: 0.6")
+    ] = None,
+    epochs: Annotated[
+        int | None, _setting("Passes over the data.", "220; deep: 300; paper: 100")
+    ] = None,
+    batch_size: Annotated[
+        int | None, _setting("Windows in a batch.", "128; deep: 256; paper: 8")
+    ] = None,
     learning_rate: Annotated[
-        float | None, _setting("The peak learning rate.", "0.01; paper: 0.001")
+        float | None, _setting("The peak learning rate.", "0.01; deep: 0.007; paper: 0.001")
     ] = None,
     weight_decay: Annotated[
-        float | None, _setting("AdamW's weight decay.", "0.15; paper: 0")
+        float | None, _setting("Decoupled weight decay.", "0.15; deep: 0.07; paper: 0")
     ] = None,
     variation: Annotated[
         float | None, _setting("The strength of augmentation; 0 for none.", "1; paper: 0")
+    ] = None,
+    misplaced: Annotated[
+        float | None,
+        _setting("The share of windows with a chest electrode out of place.", "0; deep: 0.15"),
+    ] = None,
+    fast_weight: Annotated[
+        float | None, _setting("How much more often fast hearts are drawn.", "1; deep: 2.5")
     ] = None,
     split: Annotated[
         str | None,
@@ -90,6 +109,8 @@ def train(
         learning_rate=learning_rate,
         weight_decay=weight_decay,
         variation=variation,
+        misplaced=misplaced,
+        fast_weight=fast_weight,
         split=split,
         front_end=front_end,
         seed=seed,

@@ -15,11 +15,11 @@ from qrstkit.train.networks.interval import angles_rad
 K = Constants()
 
 
-def augmenter_of(examples, front_end=""):
+def augmenter_of(examples, front_end="", misplaced=0):
     beats = simulate(examples, K, front_end)
     to_device = fit_device_leads(sum(example.moments for example in examples))
     hearts = [example.heart for example in examples]
-    return beats, Augmenter(beats, hearts, to_device, K, front_end)
+    return beats, Augmenter(beats, hearts, to_device, K, front_end, misplaced)
 
 
 def turns_deg(first, second):
@@ -79,3 +79,12 @@ def test_a_few_hearts_get_a_t_wave_that_points_the_other_way(examples):
     t_turns_deg = turns_deg(changed.vectors_mv[:, 3:], np.tile(beats.vectors_mv[0, 3:], (1000, 1)))
     assert 0.05 < np.mean(t_turns_deg > 130) < 0.11
     assert np.median(t_turns_deg) < 25
+
+
+def test_a_misplaced_electrode_changes_its_own_lead_and_never_the_labels(examples):
+    beats, augment = augmenter_of(examples[:1], misplaced=0.3)
+    changed = augment(np.zeros(3000, int), 0, np.random.default_rng(0))
+    moves = np.abs(changed.average - beats.average).max(axis=1)
+    assert moves[:, :2].max() <= 1
+    assert np.mean(moves[:, 2] > 1) == pytest.approx(0.3, abs=0.04)
+    assert np.ptp(changed.vectors_mv, axis=0).max() < 1e-5

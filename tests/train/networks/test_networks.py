@@ -10,7 +10,7 @@ from qrstkit.train.networks.float_network import FloatNetwork
 from qrstkit.train.networks.keras_graph import from_keras, to_keras
 from qrstkit.train.networks.loss import composite_loss, interval_loss
 from qrstkit.train.networks.paper_network import paper_network
-from qrstkit.train.networks.small_network import small_network
+from qrstkit.train.networks.small_network import deep_network, small_network
 from qrstkit.train.settings import settings_for
 from qrstkit.train.training_loop import learning_rates
 
@@ -31,6 +31,7 @@ def pooled_network():
     "build",
     [
         lambda: small_network(88, 3, 4, 16, 9),
+        lambda: deep_network(88, 2, 5, 23, 8),
         lambda: paper_network(3, 3, 8, "layer"),
         lambda: paper_network(4, 4, 8, "batch"),
         pooled_network,
