@@ -12,6 +12,7 @@ from ..device_sim.settings import DeviceSettings
 from ..ecg.reference.angles import angle_between_deg
 from ..train.networks.float_network import FloatNetwork
 from ..train.run import Run
+from .rounding import with_dense_layers_rounded
 
 #: The key of `Bundle.scores` for how far int8 moves the angle.
 ROUNDING_SCORE = "int8_against_float_deg"
@@ -26,11 +27,14 @@ def quantize(run: Run) -> Bundle:
     from ..train.networks.keras_graph import to_keras
     from .convert import to_int8
 
+    # Other networks' runs go on giving the bundles that they always gave.
+    is_deep = run.training.get("settings", {}).get("network") == "deep"
+    network = with_dense_layers_rounded(run.network, run.inputs) if is_deep else run.network
     bundle = Bundle(
         leads=run.leads,
         constants=run.constants,
         front_end=run.front_end,
-        tflite=to_int8(to_keras(run.network), run.inputs),
+        tflite=to_int8(to_keras(network), run.inputs),
         float_weights=run.network.to_bytes(),
         training=run.training,
         credits=run.credits,
