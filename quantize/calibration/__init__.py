@@ -1,6 +1,6 @@
-"""A bundle fitted to one wearer, from a 12-lead ECG.
+"""A bundle fitted to one wearer, from 12-lead ECGs.
 
-Start with `wearer`. It makes `variants` of the ECG, on which `tuning` refits the last layer.
+Start with `wearer`. It makes `variants` of each ECG, on which `tuning` refits the last layer.
 """
 
 from .wearer import Calibration, calibrate

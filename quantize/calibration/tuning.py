@@ -14,12 +14,15 @@ from ...train.networks.float_network import FloatNetwork
 
 Floats = NDArray[np.float64]
 
-#: How much of the general network's miss on the wearer's ECG is aimed at. Electrodes move
+#: How much of the general network's miss on one ECG of the wearer is aimed at. Electrodes move
 #: between ECGs, so part of what one ECG shows will not hold for the next.
-_OWN_BLEND = 0.7
+_OWN_BLEND = 0.75
 #: The same for what a variant adds to that miss, for the QRS and for the T wave. Real hearts do
 #: not change quite as variants do, and the general network has seen real ones.
 _VARIANT_BLEND = np.array([[0.5], [0.7]])
+#: How far a variant's target is drawn back to the wearer's own vectors. Most of what differs in a
+#: later ECG is no change of the heart. More would lower the error, and follow a real change less.
+_TO_BASELINE = 0.2
 #: Of the mean square of the last layer's input, so that it suits any network.
 _RIDGE = 0.03
 
@@ -32,7 +35,11 @@ def can_refit(network: FloatNetwork) -> bool:
 
 
 def refitted(
-    network: FloatNetwork, inputs: tuple[NDArray[np.int8], ...], vectors_mv: Floats, recorded: int
+    network: FloatNetwork,
+    inputs: tuple[NDArray[np.int8], ...],
+    vectors_mv: Floats,
+    recorded: int,
+    ecgs: int = 1,
 ) -> FloatNetwork:
     """Refit the last layer by ridge regression. The interval and the swap flag keep their weights.
 
@@ -40,12 +47,13 @@ def refitted(
         network: The general network.
         inputs: Its int8 inputs, a row for each ECG or variant.
         vectors_mv: (n, 2, 3): the true QRS and T vectors.
-        recorded: How many of the first rows are the ECG as recorded. The rest are its variants.
+        recorded: How many of the first rows are ECGs as recorded. The rest are their variants.
+        ecgs: On how many occasions those were recorded.
     """
     *body, last = network.layers
     features = FloatNetwork(tuple(body)).vectors(*inputs).reshape(len(vectors_mv), -1).astype(float)
     found = network.vectors(*inputs).reshape(len(features), -1)[:, :VECTORS].reshape(-1, 2, 3)
-    moves = wanted_moves(found.astype(float), vectors_mv, recorded).reshape(-1, VECTORS)
+    moves = wanted_moves(found.astype(float), vectors_mv, recorded, ecgs).reshape(-1, VECTORS)
     products = features.T @ features
     ridge = _RIDGE * np.trace(products) * np.eye(len(products))
     kernel = last.weights[0].copy()
@@ -53,10 +61,14 @@ def refitted(
     return FloatNetwork((*body, replace(last, weights=(kernel, *last.weights[1:]))))
 
 
-def wanted_moves(found: Floats, vectors_mv: Floats, recorded: int) -> Floats:
+def wanted_moves(found: Floats, vectors_mv: Floats, recorded: int, ecgs: int = 1) -> Floats:
     """Return the regression's targets: steps from the network's vectors towards the true ones."""
     # The lengths stay, since the angle ignores them and int8 suits them.
     lengths, true_lengths = (np.linalg.norm(v, axis=2, keepdims=True) for v in (found, vectors_mv))
-    misses = vectors_mv / true_lengths - found / np.maximum(lengths, 1e-9)
-    own = misses[:recorded].mean(axis=0)
-    return lengths * (_OWN_BLEND * own + _VARIANT_BLEND * (misses - own))
+    true = vectors_mv / true_lengths
+    misses = true - found / np.maximum(lengths, 1e-9)
+    own, baseline = misses[:recorded].mean(axis=0), true[:recorded].mean(axis=0)
+    # Spearman and Brown: the mean of several ECGs holds better than one does.
+    own_blend = ecgs * _OWN_BLEND / (1 + (ecgs - 1) * _OWN_BLEND)
+    moves = own_blend * own + _VARIANT_BLEND * (misses - own) + _TO_BASELINE * (baseline - true)
+    return lengths * moves

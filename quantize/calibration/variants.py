@@ -22,6 +22,7 @@ from ...ecg.reference.angles import mean_vector
 from ...ecg.reference.filters import filter_window, smooth_beat
 from ...ecg.reference.measure import Measurement
 from ...ecg.resampling import resample
+from ...train.data.electrodes import moved_electrodes
 from ...train.leads.linear import lead_matrix, solve
 from ...train.leads.model_file import load_derivation_model
 
@@ -32,7 +33,6 @@ _PACES = (0.88, 0.94, 1.0, 1.06, 1.12)
 _RAMP_S = 0.03
 # The reference's origin lies this long before the onset of the QRS.
 _ORIGIN_S = (0.04, 0.015)
-_FIRST_CHEST = INDEPENDENT_LEADS.index("V1")
 
 # Standard deviations. Turns are about each axis: of the whole heart, then of the T wave by itself.
 _TURN_DEG, _T_TURN_DEG = 8.0, 40.0
@@ -127,7 +127,7 @@ class Variants:
             return np.exp(rng.normal(0, min(strength, 2) * sd, count))
 
         whole, size = turn(_TURN_DEG), factor(_SIZE)
-        electrodes = _moved_electrodes(rng.normal(0, _SHIFT, 6)) * factor(_LEAD_SIZE, 8)
+        electrodes = moved_electrodes(rng.normal(0, _SHIFT, 6)) * factor(_LEAD_SIZE, 8)
         t_sign = -1 if rng.random() < _INVERTED_SHARE else 1
         changes = [
             gain * (np.eye(8) + KORS.T @ (rotation - np.eye(3)) @ self._field) @ electrodes
@@ -156,14 +156,6 @@ def _lead_field(loops_mv: tuple[Floats, Floats]) -> Floats:
     for loop in loops_mv:
         products = products + loop.T @ loop / (2 * np.sum(loop**2))
     return np.linalg.solve(KORS @ products @ KORS.T, KORS @ products)
-
-
-def _moved_electrodes(shifts: Floats) -> Floats:
-    """(8, 8): each chest lead as it would read a little way towards its neighbour."""
-    matrix = np.eye(len(INDEPENDENT_LEADS))
-    chest = matrix[_FIRST_CHEST:, _FIRST_CHEST:]
-    chest += np.transpose(np.gradient(np.eye(len(chest)), axis=0)) * shifts
-    return matrix
 
 
 def _at_device(signals_mv: Floats, rate_hz: float, front_end: str) -> Floats:

@@ -1,4 +1,4 @@
-"""A bundle fitted to one wearer, from one 12-lead ECG."""
+"""A bundle fitted to one wearer, from one or more 12-lead ECGs."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -33,12 +33,12 @@ from .variants import Variant, Variants
 PERSONAL_DATA = "One wearer's ECG, by calibration: this model holds personal data"
 
 _VARIANTS, _MOST_WINDOWS = 400, 6
-# Rows of the ECG as it was, among the variants: a whole number for each of 1 to 6 windows.
+# About this many rows of the ECGs as they were go among the variants.
 _RECORDED_ROWS = 60
 # Good windows are looked for this far into a recording.
 _SEARCHED_S = 300
 # A variant's strength is drawn up to this. Wilder ones only set the int8 ranges.
-_STRONGEST, _WILD, _WILD_VARIANTS = 1.5, 4.0, 100
+_STRONGEST, _WILD, _WILD_VARIANTS = 0.8, 4.0, 100
 _RANGE_VARIANTS = 200
 STEPS = _VARIANTS + _WILD_VARIANTS
 
@@ -54,6 +54,8 @@ class Calibration:
     reference_deg: float
     before_deg: float
     after_deg: float
+    #: The number of ECGs that the windows came from.
+    recordings: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class _Window:
 
 
 def calibrate(
-    recording: AnyRecording,
+    recording: AnyRecording | Sequence[AnyRecording],
     model: ModelSpec = DEFAULT_MODEL,
     *,
     settings: DeviceSettings | None = None,
@@ -76,7 +78,8 @@ def calibrate(
     """Fit a bundle to one wearer, by refitting its last layer to variants of the wearer's beat.
 
     Args:
-        recording: A 12-lead ECG of the wearer, of 10 s or more, or its path.
+        recording: A 12-lead ECG of the wearer, of 10 s or more, or its path; or a list of them.
+            Each counts the same, however long it is.
         model: The general bundle, its path, or the name of a shipped one.
         settings: The wearer's sex and age, for a model that takes them.
         arms_checked: Go on although the arm electrodes look swapped.
@@ -88,41 +91,41 @@ def calibrate(
         The new bundle, which holds personal data, with the angles before and after.
 
     Raises:
-        FileError: The ECG lacks a lead, is too poor, or looks as if the arms were swapped.
+        FileError: An ECG lacks a lead, is too poor, or looks as if the arms were swapped.
         QrstkitError: The model has no float weights, or is calibrated already.
     """
     if model == NO_MODEL:
         raise QrstkitError("--model none has no network to calibrate. Name a bundle.")
     general = load_model(model)
     network = _general_network(general)
-    recording = _start_of(recording)
-    settings = (settings or DeviceSettings()).with_wearer_of(recording)
-    windows = _good_windows(recording, general, settings)
-    swapped = sum(bool(window.general.flags & FLAG_ARMS_SWAPPED) for window in windows)
-    if 2 * swapped >= len(windows) and not arms_checked:
-        raise FileError(
-            recording.source or recording.name,
-            "looks as if the arm electrodes were swapped, which calibration would learn. Record it "
-            "again, or give --arms-checked if they were in place.",
-        )
+    recordings = [_start_of(one) for one in _listed(recording)]
+    settings = (settings or DeviceSettings()).with_wearer_of(recordings[0])
+    by_recording = [_good_windows(one, general, settings) for one in recordings]
+    for one, own in zip(recordings, by_recording, strict=True):
+        if not arms_checked:
+            _check_arms(one, own)
+    windows = [window for own in by_recording for window in own]
 
     rng = np.random.default_rng(seed)
-    sources = [Variants(window.recording, window.reference, general) for window in windows]
+    sources = _in_turns(
+        [[Variants(w.recording, w.reference, general) for w in own] for own in by_recording]
+    )
     strengths = rng.uniform(0, _STRONGEST, _VARIANTS)
     with progress("Calibrating", STEPS) as advance_progress:
         callbacks = (advance, advance_progress)
         variants = _variants(sources, strengths, rng, callbacks)
         if len(variants) < _VARIANTS / 2:
-            raise _poor(recording, "the device would refuse it after the least change")
+            raise _poor(recordings[0], "the device would refuse it after the least change")
         wild = _variants(sources, np.full(_WILD_VARIANTS, _WILD), rng, callbacks)
-    recorded = [source.recorded() for source in sources] * (_RECORDED_ROWS // len(sources))
+    rounds = max(_RECORDED_ROWS // len(sources), 1)
+    recorded = [source.recorded() for source in sources] * rounds
     inputs, vectors_mv = _arrays([*recorded, *variants], general, network, settings)
     run = Run(
         leads=general.leads,
         constants=general.constants,
-        network=refitted(network, inputs, vectors_mv, len(recorded)),
+        network=refitted(network, inputs, vectors_mv, len(recorded), len(recordings)),
         inputs=_arrays([*variants[:_RANGE_VARIANTS], *wild], general, network, settings)[0],
-        training=_training(general, recording, len(windows), seed),
+        training=_training(general, recordings, len(windows), seed),
         # The credits go wherever the weights do: into an export, for one.
         credits=(*general.credits, PERSONAL_DATA),
         front_end=general.front_end,
@@ -136,7 +139,32 @@ def calibrate(
         _mean([window.reference.angle_deg for window in windows]),
         _mean([window.general.angle_deg for window in windows]),
         _mean(after),
+        len(recordings),
     )
+
+
+def _listed(given: AnyRecording | Sequence[AnyRecording]) -> Sequence[AnyRecording]:
+    if isinstance(given, str) or not isinstance(given, Sequence):
+        return [given]
+    if not given:
+        raise QrstkitError("calibration needs at least one 12-lead ECG of the wearer.")
+    return given
+
+
+def _in_turns(groups: Sequence[Sequence[Variants]]) -> list[Variants]:
+    """One from each group, round after round. Short groups repeat, so that all count the same."""
+    rounds = range(max(map(len, groups)))
+    return [group[n % len(group)] for n in rounds for group in groups]
+
+
+def _check_arms(recording: Recording, windows: Sequence[_Window]) -> None:
+    swapped = sum(bool(window.general.flags & FLAG_ARMS_SWAPPED) for window in windows)
+    if 2 * swapped >= len(windows):
+        raise FileError(
+            recording.source or recording.name,
+            "looks as if the arm electrodes were swapped, which calibration would learn. Record it "
+            "again, or give --arms-checked if they were in place.",
+        )
 
 
 def _general_network(bundle: Bundle) -> FloatNetwork:
@@ -225,16 +253,19 @@ def _arrays(
     return inputs, np.array([variant.vectors_mv for variant in variants])
 
 
-def _training(general: Bundle, recording: Recording, windows: int, seed: int) -> dict[str, object]:
+def _training(
+    general: Bundle, recordings: Sequence[Recording], windows: int, seed: int
+) -> dict[str, object]:
     """The general model's, with the wearer among its patients, whom `evaluate` sets apart."""
-    wearer, before = identify(recording), general.training
+    ecgs, before = [identify(recording) for recording in recordings], general.training
     return {
         **before,
-        "records": sorted({*before.get("records", ()), wearer.record}),
-        "patients": sorted({*before.get("patients", ()), wearer.patient}),
+        "records": sorted({*before.get("records", ()), *(ecg.record for ecg in ecgs)}),
+        "patients": sorted({*before.get("patients", ()), *(ecg.patient for ecg in ecgs)}),
         "calibration": {
             "personal_data": True,
-            "record": wearer.record,
+            "record": ecgs[0].record,
+            "records": [ecg.record for ecg in ecgs],
             "windows": windows,
             "seed": seed,
             "general_hash": general.hash,

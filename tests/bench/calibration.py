@@ -1,17 +1,16 @@
-"""Calibration on one ECG, scored on the patient's next: the figures of docs/calibration.md.
+"""Calibration on earlier ECGs, scored on the patient's next: the figures of docs/calibration.md.
 
-    QRSTKIT_DATA=FOLDER python tests/bench/calibration.py [MODEL | --choosing]
+    QRSTKIT_DATA=FOLDER PYTHONPATH=tests python tests/bench/calibration.py [MODEL | --choosing]
 
-FOLDER holds ptbxl/ and ptbdb/. Patients whom the model was trained on are left out. --choosing is
-for trying settings: it trains a model without the patients of folds 1-8 who have several ECGs, and
-scores on those and on ptbdb.
+FOLDER holds ptbxl/. Each ECG of folds 9 and 10 that has an earlier one is scored after calibrating
+on the last of those and, where there are several, on all. --choosing is for trying settings: it
+trains a model on folds 1-6, and scores folds 7 and 8.
 """
 
 import os
 import sys
 from collections import defaultdict, namedtuple
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +19,7 @@ from scipy.spatial.transform import Rotation
 from qrstkit.device_sim.bundle_file import load_model
 from qrstkit.device_sim.pipeline.estimator import FLAG_ARMS_SWAPPED
 from qrstkit.device_sim.replay import replay
-from qrstkit.ecg.datasets.ptbxl import TEST_FOLDS, TRAINING_FOLDS, record_info
+from qrstkit.ecg.datasets.ptbxl import TEST_FOLDS, record_info
 from qrstkit.ecg.errors import FileError
 from qrstkit.ecg.leads import INDEPENDENT_LEADS, INVERSE_DOWER, KORS
 from qrstkit.ecg.reading import find_recordings, read_recording
@@ -28,11 +27,11 @@ from qrstkit.ecg.reference.filters import filter_window
 from qrstkit.ecg.reference.measure import measure
 from qrstkit.quantize.bundling import quantize
 from qrstkit.quantize.calibration import calibrate
-from qrstkit.train.data.examples import examples_of
-from qrstkit.train.data.folds import training_paths
-from qrstkit.train.data.identity import identify
+from qrstkit.train.data.folds import paths_in_folds
+from qrstkit.train.data.loading import load_examples
 from qrstkit.train.fitting import fit
 from qrstkit.train.settings import settings_for
+from support.hard_hearts import with_arms_swapped
 
 DATA = Path(os.environ.get("QRSTKIT_DATA", ""))
 TURNS_DEG = (-50, -25, 25, 50)
@@ -42,15 +41,14 @@ TURNS_DEG = (-50, -25, 25, 50)
 Pair = namedtuple("Pair", "reference_deg plain swapped changes earlier")
 
 
-def successive_pairs(folds):
-    """(patient, earlier, later) for PTB-XL's `folds`."""
+def earlier_ecgs(folds):
+    """(patient, the earlier paths in order, path) for each ECG of `folds` but a patient's first."""
     by_patient = defaultdict(list)
     for path in find_recordings([DATA / "ptbxl"]):
         if (info := record_info(path)).fold in folds:
             by_patient[f"ptbxl/{info.patient_id}"].append((info.recorded, path))
-    return [
-        (who, a, b) for who, own in by_patient.items() for (_, a), (_, b) in pairwise(sorted(own))
-    ]
+    ordered = {who: [path for _, path in sorted(own)] for who, own in by_patient.items()}
+    return [(who, own[:n], own[n]) for who, own in ordered.items() for n in range(1, len(own))]
 
 
 def first_window(path):
@@ -88,26 +86,20 @@ def with_t_waves_changed(recording, reference):
     return [(how, replace(recording, signals_mv=recording.signals_mv + mv)) for how, mv in changes]
 
 
-def with_arms_swapped(recording):
-    one, two, *chest = recording.signals_mv.T
-    return replace(recording, signals_mv=np.column_stack([-one, two - one, *chest]))
-
-
-def ptbdb_pairs():
-    """Within a patient's folder, the records' numbers run with time."""
-    paths = find_recordings([DATA / "ptbdb"])
-    return [(a.parent.name, a, b) for a, b in pairwise(paths) if a.parent == b.parent]
+def is_usable(general, path):
+    recording = first_window(path)
+    return measure(recording)[0].status == replay(recording, general)[0].status == "ok"
 
 
 def score_pair(general, earlier, later):
     """The later ECG through the general and the calibrated bundle, or None if either is refused."""
+    if not is_usable(general, later):
+        return None
     recording = first_window(later)
     reference = measure(recording)[0]
-    if reference.status != "ok" or replay(recording, general)[0].status != "ok":
-        return None
     try:
         # So that no pair is lost to the swap flag.
-        calibration = calibrate(first_window(earlier), general, arms_checked=True)
+        calibration = calibrate(list(map(first_window, earlier)), general, arms_checked=True)
     except FileError:
         return None
 
@@ -154,6 +146,12 @@ def report(title, scored):
     old_deg = np.abs([p.earlier.reference_deg - p.reference_deg for p in pairs])
     print(f"  the old angle misses by {old_deg.mean():.1f}°, median {np.median(old_deg):.1f}°")
 
+    true = np.array([p.reference_deg - p.earlier.reference_deg for p in pairs])
+    found = [
+        [p.plain[0].angle_deg - p.earlier.before_deg, p.plain[1].angle_deg - p.earlier.after_deg]
+        for p in pairs
+    ]
+    row("follows the change between the real ECGs", true @ found / (true @ true), ".1%")
     changes = [change for pair in pairs for change in pair.changes]
     for how in (*dict.fromkeys(how for how, _ in changes), "all"):
         true, *found = np.array([deg for kind, deg in changes if how in (kind, "all")]).T
@@ -171,36 +169,31 @@ def report(title, scored):
         row(f"swap flag, {name}", np.mean(flags, axis=0), ".0%")
 
 
-def trained_without(patients):
+def trained_on(folds):
     leads = load_model().leads
-    recordings = map(read_recording, training_paths(find_recordings([DATA / "ptbxl"])))
-    others = (r for r in recordings if identify(r).patient not in patients)
-    examples = [example for r in others for example in examples_of(r, leads)]
-    return quantize(fit(examples, leads, settings_for("small", epochs=120)))
-
-
-def unseen(pairs, general):
-    """Without any patient who has a record among those that `general` was trained on."""
-    trained_on = set(general.training["patients"])
-    seen = {
-        who
-        for who, *paths in pairs
-        if any(identify(read_recording(path)).patient in trained_on for path in paths)
-    }
-    return [pair for pair in pairs if pair[0] not in seen]
+    examples = load_examples(paths_in_folds(find_recordings([DATA / "ptbxl"]), folds), leads)
+    return quantize(fit(examples, leads, settings_for("deep", kernels=16, epochs=100)))
 
 
 def main():
-    if not ((DATA / "ptbxl").is_dir() and (DATA / "ptbdb").is_dir()):
-        sys.exit("Set QRSTKIT_DATA to a folder that holds ptbxl and ptbdb.")
+    if not (DATA / "ptbxl").is_dir():
+        sys.exit("Set QRSTKIT_DATA to a folder that holds ptbxl.")
     choosing = sys.argv[1:] == ["--choosing"]
-    ptbxl = successive_pairs(TRAINING_FOLDS if choosing else TEST_FOLDS)
-    general = trained_without({p[0] for p in ptbxl}) if choosing else load_model(*sys.argv[1:2])
+    general = trained_on(range(1, 7)) if choosing else load_model(*sys.argv[1:2])
+    histories = earlier_ecgs((7, 8) if choosing else TEST_FOLDS)
+    assert {who for who, _, _ in histories}.isdisjoint(general.training["patients"])
     print(general.source, general.hash[:12])
-    for title, pairs in (("PTB-XL", ptbxl), ("ptbdb", ptbdb_pairs())):
-        found = [(who, score_pair(general, a, b)) for who, a, b in unseen(pairs, general)]
-        if scored := [(who, pair) for who, pair in found if pair]:
-            report(f"{title} ({len(found) - len(scored)} refused)", scored)
+    last = {b: (who, score_pair(general, a[-1:], b)) for who, a, b in histories}
+    last = {later: found for later, found in last.items() if found[1]}
+    report(f"On the last ECG ({len(histories) - len(last)} refused)", last.values())
+    several = {
+        later: (who, score_pair(general, usable, later))
+        for who, earlier, later in histories
+        if later in last and len(usable := [a for a in earlier if is_usable(general, a)]) > 1
+    }
+    several = {later: found for later, found in several.items() if found[1]}
+    report("Where there are several, on the last", [last[later] for later in several])
+    report("Where there are several, on all", several.values())
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""`qrstkit calibrate`: from one 12-lead ECG to a bundle for its wearer."""
+"""`qrstkit calibrate`: from 12-lead ECGs to a bundle for their wearer."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ....ecg.read_options import ReadOptions
+from ...options.model import say_model
 from ...options.one_recording import open_one
 from ...options.outputs import check_outputs
 from ...options.shared import DEFAULT_MODEL, AgeOption, SexOption, device_settings
@@ -14,17 +15,22 @@ from ...output.terminal import JsonFlag, out, print_json, printable, progress, s
 
 
 def calibrate(
-    source: Annotated[
-        Path,
+    sources: Annotated[
+        list[Path],
         typer.Argument(
-            metavar="PATH", help="A 12-lead ECG of the wearer: 10 s or more.", readable=False
+            metavar="PATH...", help="12-lead ECGs of the wearer: 10 s or more each.", readable=False
         ),
     ],
     path: Annotated[Path, typer.Option("--out", metavar="FILE.qrst", help="The bundle to write.")],
     model: Annotated[
-        str,
-        typer.Option("--model", metavar="MODEL", help="A bundle, or the name of a shipped one."),
-    ] = DEFAULT_MODEL,
+        str | None,
+        typer.Option(
+            "--model",
+            metavar="MODEL",
+            help="A bundle, or the name of a shipped one.",
+            show_default=DEFAULT_MODEL,
+        ),
+    ] = None,
     sex: SexOption = None,
     age: AgeOption = None,
     arms_checked: Annotated[
@@ -40,20 +46,31 @@ def calibrate(
     from ....quantize import calibration
 
     settings = device_settings(sex, age, None)
-    check_outputs([path], [source, model], read_options)
+    check_outputs([path], [*sources, model], read_options)
     warnings: list[dict[str, str]] = []
-    recording = open_one(source, warnings, read_options)
+    recordings = [open_one(source, warnings, read_options) for source in sources]
+    name = model or DEFAULT_MODEL
     result = calibration.calibrate(
-        recording, model, settings=settings, arms_checked=arms_checked, seed=seed, progress=progress
+        recordings,
+        name,
+        settings=settings,
+        arms_checked=arms_checked,
+        seed=seed,
+        progress=progress,
     )
     save_bundle(result.bundle, path)
 
+    if not model:
+        say_model(name, "the default")
     if as_json:
         print_json(
             {
                 "bundle": str(path),
                 "hash": result.bundle.hash,
+                "model": name,
+                "model_hash": result.bundle.training["calibration"]["general_hash"],
                 "personal_data": True,
+                "recordings": result.recordings,
                 "windows": result.windows,
                 "reference_deg": result.reference_deg,
                 "before_deg": result.before_deg,
@@ -62,13 +79,10 @@ def calibrate(
             }
         )
     else:
+        names = ", ".join(recording.name for recording in recordings)
+        out.print(printable(f"{path}: {name}, calibrated on {10 * result.windows} s of {names}."))
         out.print(
-            printable(
-                f"{path}: {model}, calibrated on {10 * result.windows} s of {recording.name}."
-            )
-        )
-        out.print(
-            f"On that ECG the reference gives {result.reference_deg:.1f}°. The patch gave "
+            f"There the reference gives {result.reference_deg:.1f}°. The patch gave "
             f"{result.before_deg:.1f}°, and now gives {result.after_deg:.1f}°."
         )
     say(f"{path} now holds personal data, as will any firmware built from it.")

@@ -23,6 +23,7 @@ from qrstkit.quantize.calibration import calibrate
 from qrstkit.quantize.calibration import variants as calibration_variants
 from qrstkit.quantize.calibration.tuning import wanted_moves
 from qrstkit.quantize.calibration.variants import Variants
+from qrstkit.quantize.calibration.wearer import _in_turns
 from qrstkit.train.networks.float_network import FloatNetwork
 from support.commands import qrstkit, write_record
 
@@ -187,9 +188,33 @@ def test_vectors_move_part_of_the_way_and_keep_their_scale():
     found = np.tile([[2.0, 0, 0], [0, 1, 0]], (2, 1, 1))
     right, wrong = [[5, 0, 0], [0, 5, 0]], [[0, 0, 5], [0, 0, 5]]
     moves = wanted_moves(found, np.array([right, wrong]), 1)
-    assert moves.ravel() == pytest.approx([0] * 6 + [-1, 0, 1, 0, -0.7, 0.7])
+    assert moves.ravel() == pytest.approx([0] * 6 + [-0.6, 0, 0.6, 0, -0.5, 0.5])
     moves = wanted_moves(found, np.array([wrong, wrong]), 1)
-    assert moves.ravel() == pytest.approx([-1.4, 0, 1.4, 0, -0.7, 0.7] * 2)
+    assert moves.ravel() == pytest.approx([-1.5, 0, 1.5, 0, -0.75, 0.75] * 2)
+    # Three ECGs that agree are trusted further.
+    moves = wanted_moves(found, np.array([wrong, wrong]), 1, ecgs=3)
+    assert moves.ravel() == pytest.approx([-1.8, 0, 1.8, 0, -0.9, 0.9] * 2)
+
+
+def test_several_ecgs_count_the_same_however_long_each_is(tmp_path):
+    short = write_record(tmp_path, "short", wearer(50))
+    long = write_record(tmp_path, "long", wearer(90, duration_s=30))
+    options = ("--out", tmp_path / "w.qrst", "--arms-checked", "--json")
+    found = qrstkit("calibrate", short, long, *options).json
+    assert (found["recordings"], found["windows"], found["model"]) == (2, 4, "three-lead-v2")
+    bundle = load_model(found["bundle"])
+    assert len(bundle.training["calibration"]["records"]) == 2
+    before, after = (np.abs(later_angles_deg(m) - LATER_DEG).mean() for m in (load_model(), bundle))
+    assert after < 0.8 * before
+    assert _in_turns([["short"], ["a", "b", "c"]]) == ["short", "a", "short", "b", "short", "c"]
+
+
+def test_one_poor_ecg_among_several_is_named():
+    poor = replace(wearer(noise_mv=0.8), name="shaky")
+    with pytest.raises(QrstkitError, match=r"shaky.*too poor"):
+        calibrate([wearer(), poor], arms_checked=True)
+    with pytest.raises(QrstkitError, match="at least one"):
+        calibrate([])
 
 
 def test_only_the_vectors_of_the_last_layer_change(bundle):
