@@ -87,5 +87,6 @@ def _draw_study(study: SampleSizeStudy) -> Figure:
         if found.n_star:
             axes.axvline(found.n_star, color=ORANGE, label=f"N* = {found.n_star}")
         axes.set(title=lead, xlabel="subjects in training", ylabel="variability (µV)")
+        axes.set_xscale("log" if study.sizes[-1] > 100 * study.sizes[0] else "linear")
         axes.legend(loc="upper right", frameon=True, framealpha=1, edgecolor="none")
     return figure

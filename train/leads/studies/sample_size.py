@@ -18,6 +18,7 @@ from .subjects import Subject
 SUBJECTS, STEP, REPEATS = 493, 10, 200
 FEWEST_SUBJECTS = 40
 
+_EVEN_STEPS_UP_TO = 1000
 _TEST_SHARE = 123 / 493
 _REPLICATES, _ALPHA, _SHARE_OF_REDUCTION = 20_000, 0.05, 0.95
 _SPAN_PERCENTILES = (2.5, 97.5)
@@ -99,7 +100,7 @@ def study_sample_size(
     products = np.array([values.T @ values for values in complexes])
     test_products = np.array([products[index] / len(complexes[index]) for index in test])
 
-    sizes = tuple(range(STEP, len(pool) + 1, STEP))
+    sizes = training_sizes(len(pool))
     errors_uv = []
     for size in sizes:
         draws = rng.multinomial(size, np.full(len(pool), 1 / len(pool)), repeats)
@@ -119,6 +120,14 @@ def study_sample_size(
     return SampleSizeStudy(
         tuple(inputs), tuple(outputs), len(test), len(pool), sizes, variability_uv, sufficient
     )
+
+
+def training_sizes(pool: int) -> tuple[int, ...]:
+    """The sizes to try: in the paper's steps up to 1,000, and then each about a tenth larger."""
+    sizes = list(range(STEP, min(pool, _EVEN_STEPS_UP_TO) + 1, STEP))
+    while sizes[-1] < (largest := pool // STEP * STEP):
+        sizes.append(min(round(1.1 * sizes[-1] / STEP) * STEP, largest))
+    return tuple(sizes)
 
 
 def subject_errors_uv(sums: _Floats, subject_products: _Floats, inputs: int) -> _Floats:

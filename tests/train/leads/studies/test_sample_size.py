@@ -7,6 +7,7 @@ from qrstkit.train.leads.studies.sample_size import (
     study_sample_size,
     subject_errors_uv,
     sufficient_size,
+    training_sizes,
 )
 
 SIZES = list(range(10, 110, 10))
@@ -33,6 +34,13 @@ def test_no_size_suffices_while_the_fall_goes_on():
     rng = np.random.default_rng(0)
     falling = rng.normal(np.linspace(40, 20, 10), np.linspace(2, 0.2, 10), (200, 10)).T
     assert sufficient_size(SIZES, falling, rng).n_star is None
+
+
+def test_a_large_pool_is_tried_in_growing_steps_up_to_its_end():
+    assert training_sizes(375) == tuple(range(10, 380, 10))
+    sizes = training_sizes(11_234)
+    assert sizes[98:102] == (990, 1000, 1100, 1210) and sizes[-1] == 11_230
+    assert len(sizes) < 130 and np.diff(sizes).min() > 0
 
 
 def test_larger_training_sets_vary_less(subjects):
