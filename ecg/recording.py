@@ -112,7 +112,7 @@ def missing_lead_error(recording: Recording, missing: list[str], advice: str) ->
     """Make the error for missing leads, listing the channels that may be them by another name."""
     unnamed = [lead for lead in recording.leads if not is_known_lead(lead)]
     unnamed += [t for t in recording.unused_channels if parse_title(t).kind in _MAY_BE_LEADS]
-    if unnamed:
+    if unnamed := list(dict.fromkeys(unnamed)):
         listed = ", ".join(unnamed[:_MOST_LISTED]) + ", …" * (len(unnamed) > _MOST_LISTED)
         advice += f" If a lead is among {listed}, name it with --columns OLD=NEW."
     return MissingLeadError(

@@ -90,6 +90,8 @@ class Download:
 
     def as_json(self) -> dict[str, Any]:
         return {
+            "model": self.info.model,
+            "model_hash": self.info.model_hash,
             "files": [str(path) for path in self.files],
             "started": self.started and self.started.isoformat(timespec="milliseconds"),
             "seconds": self.seconds,

@@ -13,12 +13,13 @@ from .registry import Format, match_format, why_unknown
 # Locked, and at the top of every card or drive that Linux or Windows has formatted.
 _SYSTEM_FOLDERS = ("lost+found", "System Volume Information")
 _DATA_SUFFIXES = (".csv", ".txt", ".xml", ".json", ".scp", ".dcm", ".pdf", ".h5", ".npy", ".zip")
-# Files in no known format that are surely no ECG: documents, programs, and what qrstkit writes.
+# Files in no known format that are surely no ECG: documents, programs, what qrstkit writes, and
+# the tables of PTB-XL.
 _PLAINLY_OTHER = re.compile(
     r".*\.(?:md|rst|html?|css|js|py|pyc|ipynb|m|r|c|h|sh|bat|toml|ya?ml|ini|cfg|log|docx?|pptx?"
     r"|svg|gpx|qrst|jsonl|leads|change|partial|atr|ann|qrs|xws)"
     r"|(?:readme|licen[cs]e|copying|notice|changelog|records|annotators|\w+sums|makefile)\b.*"
-    r"|thumbs\.db",
+    r"|thumbs\.db|ptbxl_database\.csv|scp_statements\.csv",
     re.IGNORECASE,
 )
 

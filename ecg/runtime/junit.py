@@ -1,5 +1,6 @@
 """JUnit XML, the report of passed and failed checks that CI servers display."""
 
+import logging
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -11,6 +12,8 @@ from .atomic import write_atomically
 
 # XML 1.0 has no way to write these, and a file's name may hold any of them.
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,7 @@ def write_junit(
     element.set("skipped", str(len(element.findall("*/skipped"))))
     ElementTree.indent(root)
     write_atomically(path, ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n")
+    _log.info("Wrote %s.", path)
 
 
 def _add(

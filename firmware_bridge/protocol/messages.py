@@ -389,8 +389,12 @@ def _window_start(fields: PayloadReader) -> WindowStart:
     return WindowStart(stream, window, first_sample, origin, previous_crc, carry, change_state)
 
 
+#: What a block of samples begins with, packed or not: stream, window, first sample, leads, frames.
+SAMPLES_HEADER = "HIIBB"
+
+
 def _samples(fields: PayloadReader) -> Samples:
-    stream, window, first_sample, leads, count = fields.take("HIIBB")
+    stream, window, first_sample, leads, count = fields.take(SAMPLES_HEADER)
     if not leads or not count:
         raise MalformedError("a message of samples holds none")
     counts = unpack_counts(fields.raw(3 * leads * count), leads)

@@ -10,7 +10,15 @@ from typing import ClassVar
 from ...device_sim.result import NO_ANGLE
 from ...device_sim.settings import DeviceSettings
 from .frames import Frame
-from .messages import DeviceMessage, MalformedError, PayloadReader, Result, Samples, parse
+from .messages import (
+    SAMPLES_HEADER,
+    DeviceMessage,
+    MalformedError,
+    PayloadReader,
+    Result,
+    Samples,
+    parse,
+)
 from .rice import decompress
 
 #: Each window's records begin at a multiple of this number.
@@ -230,7 +238,7 @@ def _boot_and_battery(fields: PayloadReader) -> tuple[Boot, Battery | None]:
 
 
 def _packed_samples(fields: PayloadReader) -> Samples:
-    stream, window, first_sample, leads, count = fields.take("HIIBB")
+    stream, window, first_sample, leads, count = fields.take(SAMPLES_HEADER)
     counts = decompress(fields.rest(), count, leads)
     if counts is None or not counts.size:
         raise MalformedError("a block of samples is empty or cut short")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from ...device_sim.pipeline.constants import RATE_HZ
 from ...ecg.errors import QrstkitError
 from ..protocol.frames import FrameReader, distance
-from ..protocol.messages import Hello, PayloadReader, Status, parse
+from ..protocol.messages import SAMPLES_HEADER, Hello, PayloadReader, Status, parse
 
 #: What the `host` board prints between its frames.
 LINK_DOWN, LINK_UP = b"\0link down\0", b"\0link up\0"
@@ -139,7 +139,7 @@ class Outages:
             if isinstance(frame, bytes):
                 continue
             if frame.type == _PACKED_TYPE[0]:
-                stream, _, first, _, count = PayloadReader(frame.payload).take("HIIBB")
+                stream, _, first, _, count = PayloadReader(frame.payload).take(SAMPLES_HEADER)
                 self._reach(stream, first + count)
             elif isinstance(message := parse(frame), Hello):
                 self._rate_hz = message.rate_hz

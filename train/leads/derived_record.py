@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from ...ecg.errors import FileError
+from ...ecg.formats.writers.survey import survey
+from ...ecg.formats.writers.wfdb_writer import write_wfdb
+from ...ecg.reading import open_recording
 from ...ecg.recording import Recording
-from ...ecg.runtime.atomic import check_writable, write_atomically
+from ...ecg.runtime.atomic import check_writable
 from ...ecg.runtime.batch import PathLike, Recordings, as_batch
 from ...ecg.runtime.progress import Progress, no_progress
 from .derive import Derivation, LeadModelSpec, check_inputs, compare_with_recorded, derive
@@ -20,8 +21,7 @@ from .model import DerivationModel
 from .model_file import load_derivation_model
 from .scores import Score
 
-_MARK = "# Written by qrstkit leads derive."
-_COUNTS_PER_MV = 2000
+_MARK = "Written by qrstkit leads derive."
 
 #: A file suffix, and the function that draws a derivation beside its original into such a file.
 Chart = tuple[str, Callable[[Derivation, Recording, Path], None]]
@@ -108,28 +108,15 @@ def write_derived_record(result: Derivation, folder: Path) -> Path:
     recording = result.recording
     header = folder / f"{record_name(recording.name)}.hea"
     check_replaceable(header)
-    counts = np.rint(recording.signals_mv * _COUNTS_PER_MV)
-    known = np.isfinite(counts)
-    bits = 16 if np.abs(counts[known]).max(initial=0) < 2**15 else 32
-    # The lowest value of a format marks a missing sample.
-    top = 2 ** (bits - 1) - 1
-    digital = np.where(known, counts.clip(-top, top), -top - 1).astype(f"<i{bits // 8}")
-    checksums = digital.sum(axis=0, dtype=np.int64).astype(np.int16)
-
-    lines = [f"{header.stem} {len(recording.leads)} {recording.rate_hz:.10g} {len(digital)}"]
-    lines += [
-        f"{header.stem}.dat {bits} {_COUNTS_PER_MV}/mV {bits} 0 {first} {checksum} 0 {lead}"
-        for lead, first, checksum in zip(recording.leads, digital[0], checksums, strict=True)
-    ]
     model = f"{result.model.name} ({result.model.method})"
-    lines += [
+    comments = [
         _MARK,
-        f"# recorded leads: {' '.join(result.inputs)}",
-        f"# derived leads: {' '.join(result.derived) or 'none'}",
-        f"# derived by: {ascii(model)[1:-1]}",
+        f"recorded leads: {' '.join(result.inputs)}",
+        f"derived leads: {' '.join(result.derived) or 'none'}",
+        f"derived by: {ascii(model)[1:-1]}",
     ]
-    write_atomically(header.with_suffix(".dat"), digital.tobytes())
-    write_atomically(header, "\n".join(lines) + "\n")
+    stream = open_recording(recording)
+    write_wfdb(header, stream, survey(stream), None, None, comments)
     return header
 
 

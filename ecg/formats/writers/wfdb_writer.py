@@ -25,10 +25,14 @@ def write_wfdb(
     header: Path,
     recording: RecordingStream,
     found: Survey,
-    annotations: Sequence[Annotation],
+    annotations: Sequence[Annotation] | None,
     started: datetime | None,
+    comments: Sequence[str] = (),
 ) -> float:
     """Write in 16 bits if every lead fits around its own baseline, and else in 32.
+
+    `comments` end the header, and must be ASCII. With None for `annotations`, an annotation file
+    of that name is left alone.
 
     Returns:
         The largest error of a sample in µV.
@@ -57,7 +61,7 @@ def write_wfdb(
         write_atomically(
             header.with_suffix(ANNOTATION_SUFFIX), _notes(annotations, recording.rate_hz)
         )
-    else:
+    elif annotations is not None:
         header.with_suffix(ANNOTATION_SUFFIX).unlink(missing_ok=True)  # Of the record replaced.
     lines = [f"{name} {len(recording.leads)} {recording.rate_hz:.10g} {recording.samples}"]
     lines[0] += f" {started:%H:%M:%S %d/%m/%Y}" if started else ""
@@ -66,6 +70,7 @@ def write_wfdb(
         label = re.sub(r"[^ -~]", "_", lead)
         gain = f"{_COUNTS_PER_MV}({baselines[index]})/mV"
         lines.append(f"{name}.dat {bits} {gain} {bits} 0 {first} {checksum} 0 {label}")
+    lines += [f"# {comment}" for comment in comments]
     write_atomically(header, "\n".join(lines) + "\n")
     return 500 / _COUNTS_PER_MV
 
