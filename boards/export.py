@@ -6,6 +6,7 @@ from pathlib import Path
 
 from .. import __version__
 from ..device_sim.bundle import Bundle
+from ..device_sim.bundle_file import find_model
 from ..ecg.errors import FileError
 from ..ecg.text import decode_text
 from .codegen.generate import library_sources, render
@@ -14,7 +15,7 @@ from .codegen.link import link_example, link_sources
 from .codegen.prefix import add_prefix, check_prefix, unprefixed_header
 from .codegen.tflm_arena import portable_arena_bytes
 from .codegen.tflm_engine import GENERATED, TFLM, check_engine, tflm_sources
-from .output_folder import write_folder
+from .output_folder import read_record, write_folder
 from .runners.tflm_library import TflmLibrary
 
 EXPORT_RECORD = "qrstkit.json"
@@ -80,6 +81,15 @@ def export_library(
     folder = Path(out_dir)
     write_folder(folder, files, EXPORT_RECORD, facts, overwrite=force)
     return tuple(folder / name for name in (*files, EXPORT_RECORD))
+
+
+def exported_model(folder: str | os.PathLike[str]) -> Bundle | None:
+    """Return the shipped model, or the "none", that an export's record names by its hash."""
+    record = read_record(Path(folder, EXPORT_RECORD)) or {}
+    model_hash, leads = record.get("model_hash"), record.get("leads")
+    if not (isinstance(model_hash, str) and isinstance(leads, list)):
+        return None
+    return find_model(model_hash, list(map(str, leads)))
 
 
 def read_exported_sources(folder: str | os.PathLike[str]) -> dict[str, str]:

@@ -27,7 +27,7 @@ from ..ecg.runtime.junit import JUnitCase, file_error_cases
 from ..ecg.runtime.progress import Progress, no_progress
 from .codegen.generate import library_sources
 from .cores import CORES, HOST
-from .export import read_exported_sources
+from .export import exported_model, read_exported_sources
 from .runners.compiled import ArmProgram, HostProgram
 from .runners.emulator import CrashError, check_emulator
 from .runners.interpreters import LiteRt, TfliteMicro
@@ -238,6 +238,9 @@ def model_of_library(folder: str | os.PathLike[str]) -> Bundle | None:
     Raises:
         FileError: The folder holds no export.
     """
+    if recorded := exported_model(folder):
+        return recorded
+    # Users copy the sources into their own tree, without the record.
     defined = _defined_strings(read_exported_sources(folder))
     return find_model(defined.get("MODEL_HASH", ""), defined.get("LEAD_NAMES", "").split(","))
 

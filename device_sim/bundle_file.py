@@ -9,8 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..ecg.errors import FileError, QrstkitError
-from ..ecg.leads import parse_leads
+from ..ecg.leads import derivation, parse_leads
 from .bundle import Bundle
+from .default_model import DEFAULT_MODEL
 from .files.archive import (
     check_version,
     manifest_bytes,
@@ -31,8 +32,9 @@ from .pipeline.constants import (
 )
 
 BUNDLE_VERSION = 1
-DEFAULT_MODEL = "three-lead"
 NO_MODEL = "none"
+#: The key of `Bundle.scores` under which every shipped model has its errors on the same records.
+TEST_SCORES = "ptbxl_folds_9_10"
 
 _SHIPPED = Path(__file__).parent / "bundles"
 _TFLITE, _WEIGHTS = "model.tflite", "weights.npz"
@@ -105,6 +107,22 @@ def _shipped_bundle(name: str) -> Bundle:
 def shipped_bundles() -> Iterator[Bundle]:
     """Yield the shipped models, the default first. Each is read once, when it is first reached."""
     return map(_shipped_bundle, sorted(shipped_models(), key=lambda name: name != DEFAULT_MODEL))
+
+
+def fitting_model(leads: Sequence[str]) -> Bundle:
+    """Return the model for a device that sends only samples, of these leads.
+
+    That is the default if its leads follow from them, else the most accurate shipped model whose
+    leads do, and else "none".
+    """
+    fitting = []
+    for bundle in shipped_bundles():
+        if all(derivation(lead, leads) for lead in bundle.leads):
+            if bundle.source == DEFAULT_MODEL:
+                return bundle
+            fitting.append(bundle)
+    best = min(fitting, key=lambda bundle: bundle.scores[TEST_SCORES]["mean_deg"], default=None)
+    return best or plain_model(leads)
 
 
 def find_model(model_hash: str, leads: Sequence[str]) -> Bundle | None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..ecg.leads import needed_electrodes
-from .bundle_file import DEFAULT_MODEL, load_model, shipped_models
+from .bundle_file import DEFAULT_MODEL, TEST_SCORES, load_model, shipped_models
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class ModelSummary:
 def list_models() -> list[ModelSummary]:
     """Describe each shipped model from its bundle, the most accurate first."""
     bundles = {name: load_model(name) for name in shipped_models()}
-    scores = {name: bundle.scores["ptbxl_folds_9_10"] for name, bundle in bundles.items()}
+    scores = {name: bundle.scores[TEST_SCORES] for name, bundle in bundles.items()}
     summaries: list[ModelSummary] = []
     for name in sorted(bundles, key=lambda name: scores[name]["mean_deg"]):
         bundle, score = bundles[name], scores[name]

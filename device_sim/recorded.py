@@ -1,12 +1,14 @@
 """A recorder's output through the simulator, in the windows and from the state that were logged."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..ecg.errors import FileError
 from ..ecg.pieces import recut
 from ..ecg.reading import AnyRecording, open_recording
 from ..ecg.recording_stream import RecordingStream
@@ -17,6 +19,7 @@ from .bundle_file import (
     NO_MODEL,
     ModelSpec,
     as_first_made,
+    find_model,
     load_model,
     plain_model,
     shipped_models,
@@ -64,10 +67,28 @@ def log_of(recording: RecordingStream) -> StreamLog | None:
 
 
 def model_of(log: StreamLog) -> Bundle | None:
-    """The model that the log names, if it is a shipped one or none. No path is followed."""
+    """The shipped model, or the "none", of the log's hash or else name. No path is followed."""
     if (name := log.info.model) == NO_MODEL:
         return as_first_made(plain_model(log.info.leads), log.info.model_hash)
-    return load_model(name) if name and name in shipped_models() else None
+    named = load_model(name) if name and name in shipped_models() else None
+    if named and named.hash == log.info.model_hash:
+        return named
+    return find_model(log.info.model_hash, log.info.leads) or named
+
+
+def common_model(paths: Iterable[Path]) -> Bundle | None:
+    """The model with which all of these were recorded, if `model_of` finds one and the same."""
+    found = None
+    for path in paths:
+        try:
+            log = StreamLog.beside(path)
+        except FileError:  # Whoever reads the recording reports it.
+            return None
+        bundle = model_of(log) if log else None
+        if bundle is None or (found and found.hash != bundle.hash):
+            return None
+        found = bundle
+    return found
 
 
 def replay_as_recorded(

@@ -15,7 +15,7 @@ from .bundle import Bundle
 from .bundle_file import DEFAULT_MODEL, ModelSpec, as_first_made, load_model
 from .converter import AdcSpec
 from .files.golden import write_golden
-from .recorded import log_of, model_of, replay_as_recorded
+from .recorded import common_model, log_of, model_of, replay_as_recorded
 from .replay import replay_stream
 from .result import WindowResult
 from .settings import DeviceSettings
@@ -28,6 +28,8 @@ _log = logging.getLogger(__name__)
 class _Replayed(Generic[T]):
     record: str
     collected: T
+    #: The source and the hash of its bundle.
+    model: tuple[str, str]
     #: With every stage, for a golden file.
     windows: Sequence[WindowResult] = ()
     warning: str | None = None
@@ -47,6 +49,7 @@ def replay_recordings(
     golden: str | os.PathLike[str] | None = None,
     collect: Callable[[str, Iterable[WindowResult]], T] = _named_windows,
     progress: Progress = no_progress,
+    on_model: Callable[[str, str, str], None] = lambda record, source, model_hash: None,
 ) -> list[T]:
     """Replay each recording, as `qrstkit replay` does.
 
@@ -61,6 +64,7 @@ def replay_recordings(
         collect: Makes the value for a recording from its name and its windows, in the process that
             replays it. Default: the name and a list of the windows, at some 50 kB a window.
         progress: Told of each recording.
+        on_model: Told of each record that was replayed, and of its bundle's source and hash.
 
     Returns:
         What `collect` gave for each recording that could be read.
@@ -68,8 +72,10 @@ def replay_recordings(
     Raises:
         QrstkitError: The model or the converter is invalid, or a golden file would have no window.
     """
-    bundle = load_model(model or DEFAULT_MODEL, leads).with_adc(adc)
     batch = as_batch(recordings, progress)
+    # A golden file has one model for all its records.
+    recorded = common_model(batch.paths) if golden and not (model or leads) else None
+    bundle = load_model(model or recorded or DEFAULT_MODEL, leads).with_adc(adc)
     if golden:
         job = partial(_from_cold, bundle=bundle, settings=settings, collect=collect)
     else:
@@ -79,6 +85,7 @@ def replay_recordings(
         )
     replays = list(batch.run_in_pieces("Replaying", job))
     for done in replays:
+        on_model(done.record, *done.model)
         if done.warning:
             batch.warn(done.record, done.warning)
     if golden:
@@ -110,7 +117,7 @@ def _as_recorded(
                 "For the results that were given then, name its bundle with --model."
             )
     collected = collect(recording.name, replay_as_recorded(recording, bundle, settings))
-    return _Replayed(recording.name, collected, warning=warning)
+    return _Replayed(recording.name, collected, (bundle.source, bundle.hash), warning=warning)
 
 
 def _from_cold(
@@ -121,4 +128,5 @@ def _from_cold(
 ) -> _Replayed[T]:
     """A golden file's records begin cold and have no gaps between windows, so no log is used."""
     windows = list(replay_stream(recording, bundle, settings=settings))
-    return _Replayed(recording.name, collect(recording.name, windows), windows)
+    collected = collect(recording.name, windows)
+    return _Replayed(recording.name, collected, (bundle.source, bundle.hash), windows)

@@ -69,17 +69,18 @@ def no_object_cache(monkeypatch):
 
 @pytest.fixture(scope="session")
 def firmware(tmp_path_factory, tool):
-    """The default model's firmware for a board and a compiler, built once. Do not change it."""
+    """A board's firmware with its usual model, built once for a compiler. Do not change it."""
     from qrstkit.boards.build import build_firmware
-    from qrstkit.boards.definitions.description import load_board
-    from qrstkit.device_sim.bundle_file import load_model
+    from qrstkit.boards.definitions.description import load_board, model_of_board
+    from qrstkit.device_sim.bundle_file import DEFAULT_MODEL, load_model
     from support.programs import gcc_for
 
     @functools.cache
     def built(board, compiler):
         if compiler == "gcc":
             tool(gcc_for(load_board(board).core))
-        return build_firmware(load_model(), board, tmp_path_factory.mktemp("firmware"), compiler)
+        bundle = load_model(model_of_board(board) or DEFAULT_MODEL)
+        return build_firmware(bundle, board, tmp_path_factory.mktemp("firmware"), compiler)
 
     return lambda board, compiler="zig": built(board, compiler)
 

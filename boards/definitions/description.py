@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ...device_sim.bundle_file import NO_MODEL, shipped_models
 from ...ecg.errors import FileError, QrstkitError
 from ...ecg.leads import parse_leads
 from ...ecg.text import decode_text
@@ -27,6 +28,7 @@ _SCHEMA: dict[str, Any] = {
     "description": str,
     "core": str,
     "float_abi": str,
+    "model": str,
     "drivers": list,
     "pyocd_target": str,
     "qemu_machine": str,
@@ -78,6 +80,8 @@ class Board:
     front_end_inputs: tuple[str, ...] = ()
     #: "soft", "softfp" or "hard". None for the core's default.
     float_abi: str | None = None
+    #: What commands build for it without `--model`: a shipped name, or a bundle in its folder.
+    model: str | None = None
 
     @property
     def front_end(self) -> FrontEnd | None:
@@ -142,6 +146,22 @@ def load_board(board: BoardSpec) -> Board:
         raise FileError(file, f"{str(error).rstrip('.')}.") from error
 
 
+def model_of_board(board: BoardSpec) -> str | Path | None:
+    """Return the `model` of a board for `load_model`. None if it names none, or is no board."""
+    if isinstance(board, str) and board not in shipped_boards() and not Path(board).exists():
+        return None
+    found = load_board(board)
+    if found.model is None or found.model in (NO_MODEL, *shipped_models()):
+        return found.model
+    if not (path := found.folder / found.model).is_file():
+        raise FileError(
+            found.folder / DESCRIPTION_FILE,
+            f"model is {found.model!r}. Give a bundle's path from this folder, or one of "
+            f"{', '.join(shipped_models())}.",
+        )
+    return path
+
+
 def pin_number(pin: str) -> int:
     """32 times the port, plus the pin: 22 for P0.22 and for PA22, 47 for P1.15 and for PB15."""
     match = re.fullmatch(r"P(?:([A-Z])|([0-9])\.)([0-9]{1,2})", pin.strip().upper())
@@ -183,6 +203,7 @@ def _board(document: dict[str, Any], folder: Path) -> Board:
         front_end_clock_hz=front_end.get("clock_hz"),
         front_end_inputs=checked.inputs,
         float_abi=document.get("float_abi"),
+        model=document.get("model") or None,
     )
 
 

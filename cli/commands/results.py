@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ...ecg.runtime.packed_rows import PackedRows, Row
 from ..batch import batch_json, say_leftovers
@@ -21,9 +21,13 @@ _TEXT_COLUMNS = 2
 
 
 def show_results(
-    recordings: Sequence[Results], columns: dict[str, str], batch: "Batch", as_json: bool
+    recordings: Sequence[Results],
+    columns: dict[str, str],
+    batch: "Batch",
+    as_json: bool,
+    more: dict[str, Any] | None = None,
 ) -> None:
-    """`columns` gives the table a title for each key that it shows."""
+    """`columns` gives the table a title for each key that it shows. `more` is added to the JSON."""
 
     def lines() -> Iterator[str]:
         return (line for results in recordings for line in results.lines())
@@ -34,7 +38,7 @@ def show_results(
     if as_json:
         sys.stdout.write('{"results": [')
         sys.stdout.writelines(f", {line}" if n else line for n, line in enumerate(lines()))
-        sys.stdout.write(f"], {json.dumps(batch_json(batch))[1:]}\n")
+        sys.stdout.write(f"], {json.dumps((more or {}) | batch_json(batch))[1:]}\n")
     elif recordings:
         # Rich's tables hold every cell, and take minutes for a long recording.
         header = ("record", "status", "start s", *columns.values(), "beats")

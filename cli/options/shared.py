@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ...device_sim.default_model import DEFAULT_MODEL
+
 if TYPE_CHECKING:
     from ...device_sim.settings import DeviceSettings
-
-DEFAULT_MODEL = "three-lead"
 
 PathsArgument = Annotated[
     list[Path],
@@ -22,7 +22,8 @@ def model_option(usual: str | bool = True) -> Any:
     return typer.Option("--model", metavar="MODEL", help=meaning, show_default=usual)
 
 
-ModelOption = Annotated[str, model_option()]
+ModelOption = Annotated[str | None, model_option(DEFAULT_MODEL)]
+BoardModelOption = Annotated[str | None, model_option(f"the board's own, or {DEFAULT_MODEL}")]
 ReplaceEditedFlag = Annotated[
     bool, typer.Option("--force", help="Replace files that were edited, or are in the way.")
 ]

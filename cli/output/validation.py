@@ -149,6 +149,7 @@ def _device_document(device: DeviceValidation) -> dict[str, Any]:
     return summary | {
         "device": {
             "board": hello.board,
+            "model": None if found.other_model else device.bundle and device.bundle.source,
             "model_hash": hello.model_hash,
             "leads": hello.leads,
             "reset_cause": hello.reset_cause,

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...ecg.errors import FileError, QrstkitError
 from ...ecg.runtime.junit import JUnitCase, file_error_cases, write_junit
 from ..bundle import Bundle
-from ..bundle_file import NO_MODEL, ModelSpec, as_first_made, load_model, shipped_models
+from ..bundle_file import NO_MODEL, ModelSpec, as_first_made, find_model, load_model, shipped_models
 from ..converter import AdcSpec, parse_adc
 from ..mismatch import Mismatch, first_mismatch
 from ..pipeline.carry import cold_carry
@@ -53,6 +53,9 @@ class GoldenCheck:
     same_model: bool
     #: The record and the index of every window, in the file's order.
     checked: tuple[tuple[str, int], ...] = ()
+    #: The source and the hash of the model checked.
+    model: str = ""
+    model_hash: str = ""
 
 
 def write_golden(
@@ -170,7 +173,8 @@ def _check(path: str | os.PathLike[str], model: ModelSpec | None, wanted: AdcSpe
 
     if wanted is not None and parse_adc(wanted) != adc:
         raise FileError(path, f"holds the counts of another converter, {adc}. Leave --adc out.")
-    bundle = as_first_made(_model_for(Path(path), source, leads, model), written_by).with_adc(adc)
+    bundle = as_first_made(_model_for(Path(path), source, written_by, leads, model), written_by)
+    bundle = bundle.with_adc(adc)
     simulator = Simulator(bundle)
     mismatches = []
     for row, index in enumerate(indices):
@@ -181,7 +185,10 @@ def _check(path: str | os.PathLike[str], model: ModelSpec | None, wanted: AdcSpe
         if mismatch := first_mismatch(expected[row], window.stages(), records[row], index):
             mismatches.append(mismatch)
     checked = tuple(zip(records, indices, strict=True))
-    return GoldenCheck(len(records), tuple(mismatches), bundle.hash == written_by, checked)
+    is_same = bundle.hash == written_by
+    return GoldenCheck(
+        len(records), tuple(mismatches), is_same, checked, bundle.source, bundle.hash
+    )
 
 
 def assert_golden(path: str | os.PathLike[str], model: ModelSpec | None = None) -> None:
@@ -243,13 +250,14 @@ def _portable_source(bundle: Bundle, golden: Path) -> str:
 
 
 def _model_for(
-    golden: Path, source: str, leads: tuple[str, ...], model: ModelSpec | None
+    golden: Path, source: str, model_hash: str, leads: tuple[str, ...], model: ModelSpec | None
 ) -> Bundle:
     if model is None:
         model = source if source in (NO_MODEL, *shipped_models()) else golden.parent / source
         if isinstance(model, Path) and not model.is_file():
             named = f"the bundle {model}, which is not there" if source else "an unsaved bundle"
-            raise FileError(golden, f"was written with {named}. Name the bundle with --model.")
+            if (model := find_model(model_hash, leads)) is None:
+                raise FileError(golden, f"was written with {named}. Name the bundle with --model.")
     bundle = load_model(model, leads if model == NO_MODEL else None)
     if bundle.leads != leads:
         raise FileError(

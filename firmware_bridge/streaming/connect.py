@@ -12,6 +12,7 @@ from ...device_sim.bundle_file import (
     ModelSpec,
     as_first_made,
     find_model,
+    fitting_model,
     load_model,
     plain_model,
     shipped_bundles,
@@ -19,7 +20,6 @@ from ...device_sim.bundle_file import (
 from ...device_sim.converter import Adc, AdcSpec, parse_adc
 from ...device_sim.settings import DeviceSettings
 from ...ecg.errors import QrstkitError
-from ...ecg.leads import derivation
 from ...ecg.read_options import ReadOptions
 from ..descriptions.description import DescriptionSpec, DeviceDescription, load_description
 from ..errors import LinkError, OtherModelError
@@ -101,7 +101,7 @@ async def open_stream(
     await asyncio.to_thread(decompress, b"", 0, 0)
 
     def model_for(leads: Sequence[str]) -> Bundle:
-        return given or (plain_model(leads) if model else _fitting(leads))
+        return given or (plain_model(leads) if model else fitting_model(leads))
 
     profile = described.profile if described else None
     async with await open_transport(
@@ -184,11 +184,6 @@ async def _stop(session: Session) -> None:
     if session.transport.is_up:
         with suppress(LinkError):
             await session.stop()
-
-
-def _fitting(leads: Sequence[str]) -> Bundle:
-    fitting = (b for b in shipped_bundles() if all(derivation(lead, leads) for lead in b.leads))
-    return next(fitting, None) or plain_model(leads)
 
 
 def model_of(hello: Hello, given: Bundle | None, source: str) -> Bundle | None:

@@ -1,9 +1,10 @@
 """The shipped models through the fixed-point pipeline, on patients that they never saw.
 
-    QRSTKIT_DATA=FOLDER python tests/bench/accuracy.py [MODEL...]
+    QRSTKIT_DATA=FOLDER PYTHONPATH=tests python tests/bench/accuracy.py [MODEL...]
 
-FOLDER holds ptbxl/, chapman/, nstdb/ and published_angles.csv. A MODEL is a shipped one, a bundle,
-or the folder of a run, which is scored in floats. A figure that misses its target is marked.
+FOLDER holds ptbxl/, chapman/, cinc2011/, nstdb/ and published_angles*.csv. A MODEL is a shipped
+one, a bundle, or the folder of a run, which is scored in floats. `NAME-v2` is also compared with
+`NAME`, on the records that both answer.
 """
 
 import csv
@@ -19,12 +20,13 @@ from qrstkit.device_sim.bundle_file import load_model
 from qrstkit.device_sim.pipeline.constants import RATE_HZ
 from qrstkit.device_sim.replay import replay
 from qrstkit.ecg.datasets.ptbxl import TEST_FOLDS
-from qrstkit.ecg.leads import INDEPENDENT_LEADS
+from qrstkit.ecg.leads import INDEPENDENT_LEADS, needed_electrodes
 from qrstkit.ecg.reading import find_recordings, read_recording
 from qrstkit.ecg.recording import Recording
 from qrstkit.ecg.reference.measure import measure
 from qrstkit.train.cases import Case
 from qrstkit.train.data.beats import simulate
+from qrstkit.train.data.electrodes import moved_electrodes
 from qrstkit.train.data.examples import examples_of
 from qrstkit.train.data.folds import paths_in_folds
 from qrstkit.train.data.identity import Identity, identify
@@ -32,16 +34,18 @@ from qrstkit.train.data.noise import split_noise
 from qrstkit.train.networks.interval import angles_rad
 from qrstkit.train.run import load_run
 from qrstkit.train.scores import answered, differences_deg, interval_scores, wide_scores
+from support.hard_hearts import with_arms_swapped
 
-#: Mean and median against the published angles.
-PUBLISHED_TARGETS_DEG = {
-    "three-lead": (10.5, 6.7),
-    "four-lead": (9.3, 5.9),
-    "limb": (16.5, 12.0),
-    "chest-patch": (11.4, 7.0),
-}
+MODELS = [
+    *("four-electrode", "three-electrode"),
+    *("three-lead-v2", "four-lead-v2", "limb-v2", "chest-patch-v2"),
+]
+FAST_BPM = 110
+#: Every third record is disturbed, in each of the ways.
+DISTURBED = slice(None, None, 3)
 NOISES = ("bw", "em", "ma")
 MAINS_MV = 0.5
+CHEST = INDEPENDENT_LEADS[2:]
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class Subject:
     recording: Recording
     identity: Identity
     reference_deg: float
+    heart_rate_bpm: float
 
 
 def subjects_in(folder, keep=lambda path: True):
@@ -56,9 +61,11 @@ def subjects_in(folder, keep=lambda path: True):
     subjects = []
     for path in filter(keep, paths_in_folds(find_recordings([folder]), TEST_FOLDS)):
         recording = read_recording(path)
-        if (angle_deg := measure(recording)[0].angle_deg) is not None:
+        if (found := measure(recording)[0]).angle_deg is not None:
             leads = recording.select(INDEPENDENT_LEADS).resampled(RATE_HZ)
-            subjects.append(Subject(leads, identify(recording), angle_deg))
+            subjects.append(
+                Subject(leads, identify(recording), found.angle_deg, found.heart_rate_bpm)
+            )
     return subjects
 
 
@@ -67,8 +74,9 @@ def is_held_out_of_chapman(path):
 
 
 def published_angles(data):
-    with (data / "published_angles.csv").open(newline="") as file:
-        return {f"ptbxl/{row['ecg_id']}": float(row["angle_deg"]) for row in csv.DictReader(file)}
+    tables = [path.read_text("utf-8") for path in data.glob("published_angles*.csv")]
+    rows = (row for table in tables for row in csv.DictReader(table.splitlines()))
+    return {f"ptbxl/{row['ecg_id']}": float(row["angle_deg"]) for row in rows}
 
 
 def cases_of(bundle, subjects, disturb=lambda recording, leads: recording):
@@ -127,9 +135,9 @@ def with_mains(frequency_hz):
     return disturb
 
 
-def with_arms_swapped(recording, leads):
-    signals_mv = recording.select(("I", "III", *INDEPENDENT_LEADS[2:])).signals_mv
-    return replace(recording, signals_mv=signals_mv * [-1, 1, 1, 1, 1, 1, 1, 1])
+def with_electrode_moved(electrode, spacings):
+    matrix = moved_electrodes(spacings * (np.array(CHEST) == electrode))
+    return lambda recording, leads: replace(recording, signals_mv=recording.signals_mv @ matrix)
 
 
 def sizes_deg(cases):
@@ -144,85 +152,99 @@ def flagged_percent(cases):
     return 100 * np.mean([case.arms_swapped for case in answered(cases)])
 
 
-def rise_deg(clean, disturbed):
-    """The rise in mean error, on the windows that have an angle both times."""
+def _effect(clean, disturbed):
+    """On the windows that have an angle both times."""
     both = [pair for pair in zip(clean, disturbed, strict=True) if len(answered(pair)) == 2]
     before, after = zip(*both, strict=True)
-    return sizes_deg(after).mean() - sizes_deg(before).mean()
-
-
-def _figure(name, value, unit, most=None, least=None):
-    missed = (most is not None and value > most) or (least is not None and value < least)
-    bounds = [f"{sign} {x:g}" for sign, x in (("≥", least), ("≤", most)) if x is not None]
-    target = f" ({', '.join(bounds)}{': MISSED' * bool(missed)})" if bounds else ""
-    return f"{name} {value:.{2 if unit == '°' else 1}f}{unit}{target}"
+    moves_deg = np.abs(differences_deg(after) - differences_deg(before))
+    rise_deg = sizes_deg(after).mean() - sizes_deg(before).mean()
+    return f"moves the angle by {moves_deg.mean():.2f}°, the mean error by {rise_deg:+.2f}°"
 
 
 def _row(title, *figures):
-    print(f"  {title:<20}" + "; ".join(figures), flush=True)
+    print(f"  {title:<24}" + "; ".join(figures), flush=True)
 
 
-def _errors(sizes, targets=(None, None)):
+def _errors(sizes):
+    rmse = np.sqrt(np.mean(sizes**2))
+    return f"{len(sizes)} windows, {rmse:.2f} / {sizes.mean():.2f} / {np.median(sizes):.2f}"
+
+
+def _holds(cases):
+    interval = interval_scores(cases)
+    return f"holds {interval.holds.value:.1%}" if interval else "no interval"
+
+
+def _gain(earlier, cases):
+    both = [pair for pair in zip(earlier, cases, strict=True) if len(answered(pair)) == 2]
+    before, after = map(sizes_deg, zip(*both, strict=True))
+    margin = 1.96 * np.std(before - after) / len(both) ** 0.5
     return (
-        f"{len(sizes)} windows",
-        _figure("RMSE", np.sqrt(np.mean(sizes**2)), "°"),
-        _figure("mean", sizes.mean(), "°", targets[0]),
-        _figure("median", np.median(sizes), "°", targets[1]),
+        f"before {_errors(before)}, {_holds(earlier)}; the gain is "
+        f"{np.mean(before - after):.2f} ± {margin:.2f} / {np.median(before) - np.median(after):.2f}"
     )
 
 
-def report_bundle(bundle: Bundle, data, ptbxl, chapman):
-    def target(value, otherwise=None):
-        return value if bundle.source == "three-lead" else otherwise
+def by_test_set(bundle, sets, published):
+    found = {name: cases_of(bundle, subjects) for name, subjects in sets.items()}
+    rates_bpm = [subject.heart_rate_bpm for subject in sets["ptbxl"] + sets["chapman"]]
+    both = zip(found["ptbxl"] + found["chapman"], rates_bpm, strict=True)
+    return found | {
+        "published": against(published, found["ptbxl"]),
+        "fast": [case for case, bpm in both if bpm >= FAST_BPM],
+    }
 
-    none = (None, None)
-    print(f"{bundle.source} ({','.join(bundle.leads)}), {bundle.network.macs:,} MACs")
-    clean = cases_of(bundle, ptbxl)
-    result = _figure("a result for", answered_percent(clean), "%", least=95)
-    _row("against measure", *_errors(sizes_deg(clean), target((10.0, 6.5), none)), result)
-    _row("wrong by over 30°", _figure("in", 100 * np.mean(sizes_deg(clean) > 30), "%"))
-    sizes = sizes_deg(against(published_angles(data), clean))
-    _row("against published", *_errors(sizes, PUBLISHED_TARGETS_DEG.get(bundle.source, none)))
+
+def report_bundle(bundle: Bundle, data, sets):
+    print(f"{bundle.source} ({','.join(bundle.leads)}): RMSE / mean / median in degrees")
+    published = published_angles(data)
+    found, earlier = by_test_set(bundle, sets, published), None
+    if (name := Path(bundle.source).stem).endswith("-v2"):
+        earlier = by_test_set(load_model(name.removesuffix("-v2")), sets, published)
+    for name, cases in found.items():
+        _row(
+            name,
+            _errors(sizes_deg(cases)),
+            f"{answered_percent(cases):.1f}% answered",
+            _holds(cases),
+        )
+        if earlier:
+            _row("", _gain(earlier[name], cases))
+    clean = found["ptbxl"]
     interval, wide = interval_scores(clean), wide_scores(clean, 120)
+    _row("wrong by over 30°", f"{np.mean(sizes_deg(clean) > 30):.1%}")
     _row(
-        "90% interval",
-        _figure("holds", 100 * interval.holds.value, "%", 93, 87),
-        _figure("width", interval.mean_width_deg, "°", round(interval.constant_width_deg, 2)),
+        "interval's width",
+        f"{interval.mean_width_deg:.1f}°",
+        f"a constant one's {interval.constant_width_deg:.1f}°",
     )
     _row(
         "wide, over 120°",
-        _figure("sensitivity", 100 * wide.sensitivity.value, "%"),
-        _figure("specificity", 100 * wide.specificity.value, "%"),
+        f"sensitivity {wide.sensitivity.value:.1%}",
+        f"specificity {wide.specificity.value:.1%}",
     )
-    other = cases_of(bundle, chapman)
-    _row(
-        "chapman",
-        *_errors(sizes_deg(other), target((12.0, 7.5), none)),
-        _figure("a result for", answered_percent(other), "%", least=target(95)),
-        _figure("holds", 100 * interval_scores(other).holds.value, "%"),
-    )
-    mild = {f"{name} at 6 dB": with_noise(data, name, 6) for name in NOISES}
-    mild |= {f"mains at {hz} Hz": with_mains(hz) for hz in (50, 60)}
-    for title, disturb in mild.items():
-        cases = cases_of(bundle, ptbxl, disturb)
-        _row(
-            title,
-            _figure("mean up by", rise_deg(clean, cases), "°", 1),
-            _figure("a result for", answered_percent(cases), "%", least=85),
-        )
-    for name in NOISES:
-        cases = cases_of(bundle, ptbxl, with_noise(data, name, -6))
-        figures = [_figure("a result for", answered_percent(cases), "%")]
-        if interval := interval_scores(cases):
-            figures.append(_figure("holds", 100 * interval.holds.value, "%", least=80))
-            figures.append(_figure("width", interval.mean_width_deg, "°"))
-        _row(f"{name} at -6 dB", *figures)
+    report_disturbed(bundle, data, sets["ptbxl"][DISTURBED], clean[DISTURBED])
+
+
+def report_disturbed(bundle, data, subjects, clean):
+    ways = {f"{name} at {db} dB": with_noise(data, name, db) for db in (6, -6) for name in NOISES}
+    ways |= {f"mains at {hz} Hz": with_mains(hz) for hz in (50, 60)}
+    for electrode in sorted(set(needed_electrodes(bundle.leads)) & set(CHEST)):
+        for towards in (n for n in (-1, 1) if 0 <= CHEST.index(electrode) + n < len(CHEST)):
+            neighbour = CHEST[CHEST.index(electrode) + towards]
+            ways[f"{electrode} a third to {neighbour}"] = with_electrode_moved(
+                electrode, towards / 3
+            )
+    for title, disturb in ways.items():
+        cases = cases_of(bundle, subjects, disturb)
+        effect = _effect(clean, cases) if answered(cases) else "no angle"
+        _row(title, effect, f"{answered_percent(cases):.1f}% answered", _holds(cases))
     if bundle.network.output.size == 9:
-        swapped = cases_of(bundle, ptbxl, with_arms_swapped)
+        swapped = cases_of(bundle, subjects, lambda recording, leads: with_arms_swapped(recording))
         _row(
             "arms swapped",
-            _figure("flagged", flagged_percent(swapped), "%", least=90),
-            _figure("of correct ones", flagged_percent(clean), "%", 2),
+            f"{flagged_percent(swapped):.1f}% flagged",
+            f"{flagged_percent(clean):.1f}% of correct ones",
         )
 
 
@@ -239,21 +261,24 @@ def report_run(folder, data):
     )
     print(f"{folder} ({','.join(run.leads)}), in floats")
     _row("held out", *(f"{name} {x}" for name, x in run.scores.get("held_out", {}).items()))
-    _row("against measure", *_errors(np.abs(angles_deg - np.degrees(angles_rad(beats.vectors_mv)))))
-    _row("against published", *_errors(np.abs(angles_deg - wanted_deg)[np.isfinite(wanted_deg)]))
+    _row("against measure", _errors(np.abs(angles_deg - np.degrees(angles_rad(beats.vectors_mv)))))
+    _row("against published", _errors(np.abs(angles_deg - wanted_deg)[np.isfinite(wanted_deg)]))
 
 
 def main():
     if not os.environ.get("QRSTKIT_DATA"):
         sys.exit(__doc__)
     data = Path(os.environ["QRSTKIT_DATA"])
-    models = sys.argv[1:] or list(PUBLISHED_TARGETS_DEG)
+    models = sys.argv[1:] or MODELS
     runs = [model for model in models if Path(model).is_dir()]
     if bundles := [load_model(model) for model in models if model not in runs]:
-        ptbxl = subjects_in(data / "ptbxl")
-        chapman = subjects_in(data / "chapman", is_held_out_of_chapman)
+        sets = {
+            "ptbxl": subjects_in(data / "ptbxl"),
+            "chapman": subjects_in(data / "chapman", is_held_out_of_chapman),
+            "cinc2011": subjects_in(data / "cinc2011" / "acceptable"),
+        }
         for bundle in bundles:
-            report_bundle(bundle, data, ptbxl, chapman)
+            report_bundle(bundle, data, sets)
     for folder in runs:
         report_run(folder, data)
 

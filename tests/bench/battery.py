@@ -9,12 +9,14 @@ import os
 import sys
 from pathlib import Path
 
-from qrstkit import load_model
+from qrstkit.boards.definitions.description import model_of_board
+from qrstkit.device_sim.bundle_file import DEFAULT_MODEL, load_model
 from qrstkit.firmware_bridge.power import MODES, estimate_power
 
 
 def report(board, mode, path=None):
-    found = estimate_power(load_model(), board, mode, 220, path, windows=1)
+    bundle = load_model(model_of_board(board) or DEFAULT_MODEL)
+    found = estimate_power(bundle, board, mode, 220, path, windows=1)
     parts = ", ".join(f"{part} {mah:.2f}" for part, mah in found.parts.items() if mah)
     stored = found.activity.per_second.get("flash_programmed_bytes", 0)
     print(

@@ -12,7 +12,7 @@ import pytest
 
 from qrstkit import example_recording, load_model
 from qrstkit.device_sim.adc import digitise
-from support.commands import qrstkit
+from support.commands import qrstkit, write_record
 from support.interface import commands
 from support.json_keys import RECORD, assert_has_released_keys
 from support.patches import counts_file, host_firmware, running, virtual_patch
@@ -21,6 +21,7 @@ from support.stand_ins import provide
 JOBS = {
     "recordings": [
         "data info PTBXL",
+        "data info mixed",
         "data info ward.dcm",
         "data convert ward.dcm --out ward.bdf",
         "measure ward.dcm",
@@ -72,6 +73,9 @@ def test_each_command_prints_its_released_keys(job, dataset, tool, tmp_path, mon
     monkeypatch.chdir(tmp_path)
     bundle = load_model()
     played = counts_file(tmp_path, digitise(example_recording(), bundle.leads))
+    Path("mixed").mkdir()
+    Path("mixed", "unknown.bin").write_bytes(bytes(range(256)))
+    write_record(Path("mixed"), "ecg", example_recording())
     for line in JOBS[job]:
         words = line.split()
         for word in words:

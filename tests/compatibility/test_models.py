@@ -10,6 +10,7 @@ import pytest
 
 import qrstkit
 from qrstkit.boards.verify import built_targets, verify_windows
+from qrstkit.device_sim.bundle_file import shipped_models
 from qrstkit.train.evaluation import Evaluator
 from qrstkit.train.run import load_run
 
@@ -54,7 +55,10 @@ def test_a_run_of_version_1_computes_what_it_did():
 def test_a_shipped_name_keeps_its_hash():
     hashes = {"three-lead": "e167f3ccf09863092fd9", "four-lead": "d7331c33b0bee7535ff6"}
     hashes |= {"limb": "17abe2ac34a960f5bec8", "chest-patch": "d1203720d346f5c36951"}
-    assert {name: qrstkit.load_model(name).hash[:20] for name in hashes} == hashes
+    hashes |= {"three-lead-v2": "abd117410c27ab90b401", "four-lead-v2": "3d8f7d94222e2bcfcc82"}
+    hashes |= {"limb-v2": "10172dd2d3fb0848edf3", "chest-patch-v2": "094ca17efde9245407e0"}
+    hashes |= {"four-electrode": "90429ecd0e4e50cf8b6d", "three-electrode": "79d14e131f787bd3b187"}
+    assert {name: qrstkit.load_model(name).hash[:20] for name in shipped_models()} == hashes
 
 
 def test_a_golden_file_of_the_first_none_keeps_its_bits_though_none_has_moved_on():

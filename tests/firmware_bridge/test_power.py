@@ -7,8 +7,8 @@ import pytest
 
 from qrstkit.boards.battery.currents import load_currents
 from qrstkit.boards.battery.estimate import estimate_battery
-from qrstkit.boards.definitions.description import load_board
-from qrstkit.device_sim.bundle_file import load_model
+from qrstkit.boards.definitions.description import load_board, model_of_board
+from qrstkit.device_sim.bundle_file import DEFAULT_MODEL, load_model
 from qrstkit.firmware_bridge.power import count_activity
 from support.commands import qrstkit
 from support.json_keys import assert_has_released_keys
@@ -16,7 +16,9 @@ from support.json_keys import assert_has_released_keys
 
 @functools.cache
 def estimate(board, mode):
-    activity = count_activity(load_model(), board, mode, windows=1)
+    activity = count_activity(
+        load_model(model_of_board(board) or DEFAULT_MODEL), board, mode, windows=1
+    )
     return estimate_battery(activity, load_currents(), 220)
 
 
@@ -39,8 +41,9 @@ def test_the_patch_reads_a_frame_in_one_transfer_and_leaves_only_the_slow_clock_
     assert counts["frames"] == pytest.approx(250, abs=0.2)
     assert 250 < counts["wake_ups"] < 300 and 250 < counts["spi_transfers"] < 320
     assert {block for chip, block in powered if chip == "nrf52840"} == {"sleep", "clock_watchdog"}
-    # The data sheet's total for three channels with Wilson, the drive and lead-off detection.
-    assert found.parts["front_end"] == pytest.approx(440 * 0.024)
+    # The data sheet's 440 µA for three channels, the drive and lead-off detection, less the 21 of
+    # Wilson's terminal, which bipolar leads do without.
+    assert found.parts["front_end"] == pytest.approx(419 * 0.024)
 
 
 def test_streaming_adds_radio_to_the_same_store():

@@ -51,6 +51,9 @@ class TrendSource:
     started: datetime | None = None
     logged_changes: list[MarkedChange] = field(default_factory=list)
     markers: list[LoggedMarker] = field(default_factory=list)
+    #: The model that gave the windows. A log may hold its hash and no name.
+    model: str | None = None
+    model_hash: str = ""
 
 
 def open_trend_source(
@@ -95,6 +98,8 @@ def open_trend_source(
             started=started,
             logged_changes=changes,
             markers=markers,
+            model=log.info.model,
+            model_hash=log.info.model_hash,
         )
     is_chosen = model or leads
     bundle = model_of(log) if log and not is_chosen else load_model(model or DEFAULT_MODEL, leads)
@@ -121,4 +126,6 @@ def open_trend_source(
         started=started,
         logged_changes=changes,
         markers=markers,
+        model=bundle.source,
+        model_hash=bundle.hash,
     )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ....ecg.read_options import ReadOptions
+from ...options.model import say_model
 from ...options.outputs import check_outputs
 from ...options.shared import (
     DEFAULT_MODEL,
@@ -67,6 +68,10 @@ def trend(
 
         summary = summarise_recording(source, on_point=on_point, progress=progress)
 
+    if not model:
+        say_model(
+            source.model or source.model_hash[:12], "as recorded" if source.log else "the default"
+        )
     found = summary.trend
     notes = [*(source.recording.notes if source.recording else ()), *summary.notes]
     tables = {"Lasting changes": found.changes}
@@ -77,6 +82,8 @@ def trend(
         print_json(
             {
                 "record": source.record,
+                "model": source.model,
+                "model_hash": source.model_hash,
                 "duration_s": source.duration_s,
                 "windows": found.statuses.total(),
                 "statuses": found.statuses,

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ....ecg.read_options import ReadOptions
-from ...options.shared import DEFAULT_MODEL, CompilerOption, LeadsOption, ModelOption
+from ...options.model import board_model
+from ...options.shared import BoardModelOption, CompilerOption, LeadsOption
 from ...output.terminal import JsonFlag, out, print_json, print_table, printable, progress, say
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def power(
     windows: Annotated[
         int, typer.Option(metavar="N", min=1, max=360, help="Count over N windows of 10 s.")
     ] = 2,
-    model: ModelOption = DEFAULT_MODEL,
+    model: BoardModelOption = None,
     leads: LeadsOption = None,
     compiler: CompilerOption = "zig",
     as_json: JsonFlag = False,
@@ -74,12 +75,13 @@ def power(
 ) -> None:
     """Estimate a device's charge a day and its battery life, by running its firmware."""
     from ....boards.battery.estimate import parse_battery
-    from ....device_sim.bundle_file import load_model
     from ....firmware_bridge.power import estimate_power
 
     battery_mah = parse_battery(battery)
+    chosen = board_model(model, leads, board)
+    bundle = chosen.bundle
     estimate = estimate_power(
-        load_model(model, leads),
+        bundle,
         board,
         mode,
         battery_mah,
@@ -90,8 +92,9 @@ def power(
         read_options=read_options,
         progress=progress,
     )
+    chosen.announce()
     if as_json:
-        print_json({"board": board, "mode": mode, **_document(estimate)})
+        print_json({"board": board, "mode": mode, **chosen.json, **_document(estimate)})
     else:
         _show(estimate, sources)
     say(

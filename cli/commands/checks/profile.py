@@ -8,7 +8,8 @@ import typer
 
 from ....ecg.read_options import ReadOptions
 from ...options.adc import AdcOption
-from ...options.shared import DEFAULT_MODEL, CompilerOption, LeadsOption, ModelOption
+from ...options.model import board_model
+from ...options.shared import BoardModelOption, CompilerOption, LeadsOption
 from ...output.terminal import JsonFlag, out, print_json, print_table, say
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ def profile(
             readable=False,
         ),
     ] = None,
-    model: ModelOption = DEFAULT_MODEL,
+    model: BoardModelOption = None,
     leads: LeadsOption = None,
     adc: AdcOption = None,
     board: Annotated[
@@ -71,10 +72,11 @@ def profile(
     """Count the instructions, RAM and flash of one 10 s window, on an emulated core."""
     from ....boards.budget import parse_budget
     from ....boards.profile_report import profile_board
-    from ....device_sim.bundle_file import load_model
 
+    chosen = board_model(model, leads, board)
+    bundle = chosen.bundle.with_adc(adc)
     report = profile_board(
-        load_model(model, leads).with_adc(adc),
+        bundle,
         board,
         path,
         compiler=compiler,
@@ -86,11 +88,13 @@ def profile(
         read_options=read_options,
     )
     cost, power, over = report.cost, report.power, report.over_budget
+    chosen.announce()
     if as_json:
         print_json(
             {
                 "board": board,
                 "block": block,
+                **chosen.json,
                 **_document(cost, power),
                 "over_budget": list(map(asdict, over)),
             }

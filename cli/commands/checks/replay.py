@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,6 +11,7 @@ from ....ecg.errors import QrstkitError
 from ....ecg.read_options import ReadOptions
 from ...batch import finish, open_batch
 from ...options.adc import AdcOption
+from ...options.model import say_model
 from ...options.outputs import check_outputs
 from ...options.shared import (
     DEFAULT_MODEL,
@@ -84,11 +85,32 @@ def replay(
     settings = device_settings(sex, age, wide_limit)
     check_outputs([golden], [*paths, model], read_options)
     batch = open_batch(paths, jobs, limit, read_options)
+    used: dict[tuple[str, str], list[str]] = {}
     results = replay_recordings(
-        batch, model, leads=leads, adc=adc, settings=settings, golden=golden, collect=_results
+        batch,
+        model,
+        leads=leads,
+        adc=adc,
+        settings=settings,
+        golden=golden,
+        collect=_results,
+        on_model=lambda record, name, sha: used.setdefault((name, sha), []).append(record),
     )
-    show_results(results, _COLUMNS, batch, as_json)
+    for name, _ in () if model else used:
+        say_model(name, "the default" if name == DEFAULT_MODEL else "as recorded")
+    show_results(results, _COLUMNS, batch, as_json, _models_json(used))
     finish(batch)
+
+
+def _models_json(used: dict[tuple[str, str], list[str]]) -> dict[str, Any]:
+    """The model of all the records; or, where recorded streams brought their own, each one's."""
+    models = [{"model": name, "model_hash": sha} for name, sha in used]
+    if len(models) == 1:
+        return {**models[0]}
+    listed = [
+        {**one, "records": records} for one, records in zip(models, used.values(), strict=True)
+    ]
+    return {"model": None, "model_hash": None, "models": listed}
 
 
 def window_result(record: str, window: "WindowResult | None") -> Result:
@@ -124,6 +146,8 @@ def _check(
 
     check = check_golden(path, model, adc=adc, junit=junit)
     first = check.mismatches[0] if check.mismatches else None
+    if not model:
+        say_model(check.model, "that of the golden file")
     if not check.same_model:
         say(f"{path} was written with another model than this one.")
     if as_json:
@@ -133,6 +157,8 @@ def _check(
                 "mismatches": len(check.mismatches),
                 "first_mismatch": asdict(first) if first else None,
                 "same_model": check.same_model,
+                "model": check.model,
+                "model_hash": check.model_hash,
             }
         )
     if first:

@@ -11,6 +11,7 @@ from ....ecg.errors import QrstkitError
 from ....ecg.read_options import ReadOptions
 from ...batch import batch_json, finish, open_batch, say_leftovers
 from ...options.adc import AdcOption
+from ...options.model import chosen_model
 from ...options.outputs import check_outputs
 from ...options.shared import (
     DEFAULT_MODEL,
@@ -43,7 +44,7 @@ def verify(
         ),
     ] = "host,cortex-m4",
     model: Annotated[
-        str | None, model_option(f"{DEFAULT_MODEL}, or the shipped one of the --library")
+        str | None, model_option(f"{DEFAULT_MODEL}, or that of the --library or the recordings")
     ] = None,
     leads: LeadsOption = None,
     adc: AdcOption = None,
@@ -69,14 +70,16 @@ def verify(
 ) -> None:
     """Compare every stage of the simulator with the C and with TFLite Micro, bit for bit."""
     from ....boards.verify import ADVISORY_TARGETS, model_of_library, verify_recordings
-    from ....device_sim.bundle_file import load_model
+    from ....device_sim.recorded import common_model
     from ....ecg.runtime.junit import write_junit
 
-    exported = model_of_library(library) if library and not model else None
-    bundle = load_model(model or exported or DEFAULT_MODEL, leads).with_adc(adc)
     settings = device_settings(sex, age, wide_limit)
     batch = open_batch(paths, jobs, limit, read_options)
     check_outputs([junit], [model, *batch.paths], read_options)
+    found = None if model else model_of_library(library) if library else common_model(batch.paths)
+    why = "that of the library" if library else "as recorded"
+    chosen = chosen_model(model, leads, found, why)
+    bundle = chosen.bundle.with_adc(adc)
     result = verify_recordings(
         batch,
         bundle,
@@ -89,12 +92,14 @@ def verify(
 
     if junit:
         write_junit(junit, "qrstkit.verify", result.junit_cases(), {"model_hash": bundle.hash})
+    chosen.announce()
     if as_json:
         targets = {
             name: asdict(tally) | {"advisory": name in ADVISORY_TARGETS}
             for name, tally in result.targets.items()
         }
-        print_json({"windows": result.windows, "targets": targets, **batch_json(batch)})
+        document = {"windows": result.windows, "targets": targets}
+        print_json(document | chosen.json | batch_json(batch))
     batch.raise_if_all_failed()
     say_leftovers(batch)
     if result.windows:

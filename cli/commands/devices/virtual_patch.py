@@ -11,7 +11,8 @@ from ....ecg.errors import QrstkitError
 from ....ecg.read_options import ReadOptions
 from ...interrupts import run_until_interrupted
 from ...options.adc import AdcOption
-from ...options.shared import DEFAULT_MODEL, CompilerOption, LeadsOption, ModelOption
+from ...options.model import chosen_model
+from ...options.shared import CompilerOption, LeadsOption, ModelOption
 from ...output.terminal import JsonFlag, out, print_json, say, warn
 
 _ADDRESS = "127.0.0.1:5555"
@@ -36,7 +37,7 @@ def virtual_patch(
     pty: Annotated[
         bool, typer.Option("--pty", help="Be a serial port instead. Not on Windows.")
     ] = False,
-    model: ModelOption = DEFAULT_MODEL,
+    model: ModelOption = None,
     leads: LeadsOption = None,
     adc: AdcOption = None,
     full_speed: Annotated[
@@ -76,7 +77,6 @@ def virtual_patch(
     """Run the real firmware on a recording, as a device for `stream` and `validate`."""
     import ipaddress
 
-    from ....device_sim.bundle_file import load_model
     from ....ecg.reading import example_recording, open_with_options
     from ....firmware_bridge.virtual_patch.faults import Faults
     from ....firmware_bridge.virtual_patch.ports import SocketPort, TerminalPort
@@ -99,7 +99,8 @@ def virtual_patch(
         battery_life_s=battery_life,
         button_every_s=button_every,
     )
-    bundle = load_model(model, leads).with_adc(adc)
+    chosen = chosen_model(model, leads)
+    bundle = chosen.bundle.with_adc(adc)
     recording = open_with_options(path or example_recording(), read_options)
     for note in recording.notes:
         warn(f"{path}: {note}")
@@ -114,10 +115,9 @@ def virtual_patch(
         )
 
         async def serve() -> None:
+            chosen.announce()
             if as_json:
-                print_json(
-                    {"source": port.source, "leads": bundle.leads, "model_hash": bundle.hash}
-                )
+                print_json({"source": port.source, "leads": bundle.leads, **chosen.json})
             else:
                 out.print(f"Listening on {port.source}")
             sys.stdout.flush()

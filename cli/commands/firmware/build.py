@@ -7,11 +7,11 @@ import typer
 
 from ...options.adc import AdcOption
 from ...options.engine import EngineOption, TflmOption
+from ...options.model import board_model
 from ...options.shared import (
-    DEFAULT_MODEL,
+    BoardModelOption,
     CompilerOption,
     LeadsOption,
-    ModelOption,
 )
 from ...output.terminal import (
     JsonFlag,
@@ -33,7 +33,7 @@ def build(
     folder: Annotated[
         Path, typer.Option("--out", metavar="DIR", help="The folder for the firmware.")
     ] = Path("build"),
-    model: ModelOption = DEFAULT_MODEL,
+    model: BoardModelOption = None,
     leads: LeadsOption = None,
     adc: AdcOption = None,
     compiler: CompilerOption = "zig",
@@ -62,9 +62,9 @@ def build(
 ) -> None:
     """Build firmware for a board: firmware.elf, .hex and .bin."""
     from ....boards.build import build_firmware
-    from ....device_sim.bundle_file import load_model
 
-    bundle = load_model(model, leads).with_adc(adc)
+    chosen = board_model(model, leads, board)
+    bundle = chosen.bundle.with_adc(adc)
     # Unless a compiler was asked for, the engine chooses.
     source = context.get_parameter_source("compiler")
     asked = compiler if source and source.name != "DEFAULT" else None
@@ -81,11 +81,12 @@ def build(
     )
     for line in firmware.warnings.splitlines():
         warn(line)
+    chosen.announce()
     if as_json:
         print_json(
             {
                 "board": firmware.board.name,
-                "model_hash": bundle.hash,
+                **chosen.json,
                 "compiler": firmware.compiler,
                 "engine": firmware.engine,
                 "files": [str(path) for path in firmware.files],

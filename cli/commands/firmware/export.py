@@ -7,11 +7,12 @@ import typer
 
 from ...options.adc import AdcOption
 from ...options.engine import EngineOption, TflmOption
+from ...options.model import chosen_model
 from ...options.shared import (
     DEFAULT_MODEL,
     LeadsOption,
-    ModelOption,
     ReplaceEditedFlag,
+    model_option,
 )
 from ...output.terminal import (
     JsonFlag,
@@ -23,7 +24,9 @@ from ...output.terminal import (
 
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
-    model: ModelOption = DEFAULT_MODEL,
+    model: Annotated[
+        str | None, model_option(f"the shipped one that DIR holds, or {DEFAULT_MODEL}")
+    ] = None,
     leads: LeadsOption = None,
     adc: AdcOption = None,
     layout: Annotated[
@@ -52,14 +55,17 @@ def export(
     as_json: JsonFlag = False,
 ) -> None:
     """Write the C library for your own firmware, with model.tflite."""
-    from ....boards.export import export_library
-    from ....device_sim.bundle_file import load_model
+    from ....boards.export import export_library, exported_model
 
-    bundle = load_model(model, leads).with_adc(adc)
+    kept = None if model or leads else exported_model(folder)
+    found = kept if kept and kept.network else None
+    chosen = chosen_model(model, leads, found, "that of the export in this folder")
+    bundle = chosen.bundle.with_adc(adc)
     files = export_library(
         bundle, folder, engine, tflm, force, prefix=prefix, format=layout, link=link
     )
+    chosen.announce()
     if as_json:
-        print_json({"model_hash": bundle.hash, "engine": engine, "files": list(map(str, files))})
+        print_json({**chosen.json, "engine": engine, "files": list(map(str, files))})
     else:
         out.print(printable(f"Wrote {len(files)} files. Start with {folder / 'README.md'}."))

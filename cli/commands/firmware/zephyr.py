@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ...options.shared import DEFAULT_MODEL, LeadsOption, ModelOption, ReplaceEditedFlag
+from ...options.model import board_model
+from ...options.shared import BoardModelOption, LeadsOption, ReplaceEditedFlag
 from ...output.terminal import JsonFlag, out, print_json, printable
 
 
@@ -20,19 +21,20 @@ def zephyr(
             "--name", metavar="NAME", help="The name to advertise.", show_default="my-patch"
         ),
     ] = None,
-    model: ModelOption = DEFAULT_MODEL,
+    model: BoardModelOption = None,
     leads: LeadsOption = None,
     force: ReplaceEditedFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Write the firmware with Bluetooth, as a Zephyr application for an nRF52840."""
     from ....boards.zephyr_application import WEST_BOARD, export_application
-    from ....device_sim.bundle_file import load_model
 
-    bundle = load_model(model, leads)
+    chosen = board_model(model, leads, board)
+    bundle = chosen.bundle
     files = export_application(bundle, folder, force, board, name)
+    chosen.announce()
     if as_json:
-        print_json({"model_hash": bundle.hash, "files": list(map(str, files))})
+        print_json({**chosen.json, "files": list(map(str, files))})
     else:
         command = f"west build -b {WEST_BOARD} {folder}"
         out.print(printable(f"Wrote {len(files)} files. In a Zephyr workspace: {command}"))

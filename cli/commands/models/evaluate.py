@@ -11,9 +11,9 @@ from ....ecg.errors import QrstkitError
 from ....ecg.read_options import ReadOptions
 from ....ecg.runtime.atomic import check_writable
 from ...batch import batch_json, finish, open_batch
+from ...options.model import chosen_model
 from ...options.outputs import check_outputs
 from ...options.shared import (
-    DEFAULT_MODEL,
     JobsOption,
     ModelOption,
     PathsArgument,
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 def evaluate(
     paths: PathsArgument,
-    model: ModelOption = DEFAULT_MODEL,
+    model: ModelOption = None,
     report: ReportOption = None,
     folds: Annotated[
         str | None,
@@ -49,10 +49,12 @@ def evaluate(
     read_options: ReadOptions,
 ) -> None:
     """Score a bundle against the reference measurement, on patients that it has not seen."""
-    from ....device_sim.bundle_file import load_model, shipped_models
+    from ....device_sim.bundle_file import shipped_models
     from ....train import evaluation
 
-    bundle = load_model(model)
+    chosen = chosen_model(model)
+    bundle = chosen.bundle
+    model = bundle.source
     settings = device_settings(None, None, wide_limit)
     if store is not None:
         if model in shipped_models():
@@ -67,8 +69,10 @@ def evaluate(
     scores = found.scores
     if store is not None:
         evaluation.store_scores(found, store, model)
+    chosen.announce()
     if as_json:
-        print_json({**asdict(scores), "coverage": scores.coverage, **batch_json(batch)})
+        document = {**asdict(scores), "coverage": scores.coverage}
+        print_json(document | chosen.json | batch_json(batch))
     else:
         _show(scores)
     if report:

@@ -5,15 +5,16 @@ from typing import Annotated
 
 import typer
 
+from ...options.model import chosen_model
 from ...options.outputs import check_outputs
-from ...options.shared import DEFAULT_MODEL, ModelOption
+from ...options.shared import ModelOption
 from ...output.terminal import JsonFlag, out, print_json, print_table, say
 from ..checks.profile import cost_rows
 from ..checks.verify import show_tallies
 
 
 def demo(
-    model: ModelOption = DEFAULT_MODEL,
+    model: ModelOption = None,
     report: Annotated[
         Path, typer.Option(metavar="FILE.html", help="The HTML report to write.")
     ] = Path("qrstkit-demo.html"),
@@ -21,11 +22,11 @@ def demo(
 ) -> None:
     """Run a real ECG through the reference, the simulator and an emulated Cortex-M4."""
     from ....boards.demo import DEMO_CORE, run_demo
-    from ....device_sim.bundle_file import load_model
     from ...reports.demo import write_demo_report
 
     check_outputs([report], [model])
-    bundle = load_model(model)
+    chosen = chosen_model(model)
+    bundle = chosen.bundle
     say("Running the 12-lead ECG that pydicom ships. A first run compiles, for up to a minute.")
     result = run_demo(bundle)
     reference, window, cost = result.reference, result.window, result.cost
@@ -41,6 +42,7 @@ def demo(
     rows = [(title, "none" if deg is None else f"{deg:.2f}°") for title, deg in angles.items()]
     write_demo_report(report, bundle, reference, window, rows, cost_rows(cost))
 
+    chosen.announce()
     if as_json:
         print_json(
             {
@@ -52,6 +54,7 @@ def demo(
                 "ram_bytes": cost.ram_bytes,
                 "flash_bytes": cost.flash_bytes,
                 "report": str(report),
+                **chosen.json,
             }
         )
     else:

@@ -32,7 +32,7 @@ def run(firmware, request):
 def test_it_boots_finds_its_chips_and_keeps_to_their_data_sheets(run):
     patch, sent = run
     hello = sent(Hello)[0]
-    assert (hello.board, hello.leads) == ("nrf52840-patch", ("I", "II", "V2"))
+    assert (hello.board, hello.leads) == ("nrf52840-patch", ("V1-RA", "V4-RA", "V6-RA"))
     assert hello.has_front_end and hello.features & Feature.STORE and hello.rate_hz == 250
     assert patch.flash.programmed_bytes > 500 and patch.violations == []
 

@@ -1,6 +1,6 @@
 """The Bluetooth firmware as a Linux process, against Bumble, through the real BleakClient.
 
-Build it as docs/bluetooth.md says, for `nrf52840-patch` and the default model, and run
+Build it as docs/bluetooth.md says, for `nrf52840-patch` with its own model, and run
 `QRSTKIT_ZEPHYR_EXE=build/zephyr/zephyr.exe pytest -m zephyr`.
 """
 

@@ -87,7 +87,8 @@ def test_a_changed_constant_is_named_by_the_first_stage_that_it_moves(golden):
 
 
 def test_a_golden_file_finds_its_bundle_after_both_have_moved(tmp_path):
-    save_bundle(BUNDLE, tmp_path / "a" / "models" / "patch.qrst")
+    own = replace(BUNDLE, constants=BUNDLE.constants._replace(min_beats=5))
+    save_bundle(own, tmp_path / "a" / "models" / "patch.qrst")
     bundle = load_model(tmp_path / "a" / "models" / "patch.qrst")
     write_golden(tmp_path / "a" / "tests" / "golden.npz", bundle, replays(bundle))
     shutil.move(tmp_path / "a", tmp_path / "b")

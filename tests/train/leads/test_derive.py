@@ -44,8 +44,10 @@ def test_a_real_ecg_is_derived_by_the_best_shipped_model(leads, model):
 
 
 @pytest.mark.parametrize("name", shipped_models())
-def test_every_shipped_bundle_has_a_network_for_its_leads(name):
-    assert derive(example_recording(), load_model(name).leads).model.name == f"lstm-{name}"
+def test_the_leads_of_every_shipped_bundle_give_the_twelve(name):
+    wanted = "linear" if name.endswith("-electrode") else f"lstm-{name.removesuffix('-v2')}"
+    result = derive(example_recording(), load_model(name).leads)
+    assert result.model.name == wanted and result.recording.has(STANDARD_LEADS)
 
 
 def test_recorded_leads_pass_unchanged_and_no_other_is_looked_at(ecg):

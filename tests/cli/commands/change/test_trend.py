@@ -59,7 +59,7 @@ def test_it_marks_the_change_in_json_csv_and_html(record, tmp_path):
 def test_the_log_and_a_replay_both_give_the_event_that_the_firmware_sent(streamed):
     logged = qrstkit("trend", streamed, "--json").json
     assert len(logged["events"]) == 1 and logged["events"] == logged["logged_events"]
-    assert qrstkit("trend", f"{streamed}.hea", "--model", "three-lead", "--json").json == logged
+    assert qrstkit("trend", f"{streamed}.hea", "--model", "three-lead-v2", "--json").json == logged
 
 
 def test_a_log_serves_without_its_samples_and_is_never_replaced(streamed, tmp_path):

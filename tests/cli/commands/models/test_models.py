@@ -21,4 +21,4 @@ def test_the_advice_leaves_out_a_model_that_another_beats_with_as_many_electrode
     done = qrstkit("models")
     assert all(name in done.out for name in shipped_models())
     advice = " ".join(done.err.split())
-    assert "place: four-lead with 5, three-lead with 4, limb with 3." in advice
+    assert "place: four-electrode with 4, three-electrode with 3." in advice
