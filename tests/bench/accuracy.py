@@ -156,7 +156,7 @@ def _effect(clean, disturbed):
     """On the windows that have an angle both times."""
     both = [pair for pair in zip(clean, disturbed, strict=True) if len(answered(pair)) == 2]
     before, after = zip(*both, strict=True)
-    moves_deg = np.abs(differences_deg(after) - differences_deg(before))
+    moves_deg = np.abs(np.subtract(differences_deg(after), differences_deg(before)))
     rise_deg = sizes_deg(after).mean() - sizes_deg(before).mean()
     return f"moves the angle by {moves_deg.mean():.2f}°, the mean error by {rise_deg:+.2f}°"
 
