@@ -16,13 +16,10 @@ Floats = NDArray[np.float64]
 
 #: How much of the general network's miss on one ECG of the wearer is aimed at. Electrodes move
 #: between ECGs, so part of what one ECG shows will not hold for the next.
-_OWN_BLEND = 0.75
+_OWN_BLEND = 0.7
 #: The same for what a variant adds to that miss, for the QRS and for the T wave. Real hearts do
 #: not change quite as variants do, and the general network has seen real ones.
 _VARIANT_BLEND = np.array([[0.5], [0.7]])
-#: How far a variant's target is drawn back to the wearer's own vectors. Most of what differs in a
-#: later ECG is no change of the heart. More would lower the error, and follow a real change less.
-_TO_BASELINE = 0.2
 #: Of the mean square of the last layer's input, so that it suits any network.
 _RIDGE = 0.03
 
@@ -65,10 +62,10 @@ def wanted_moves(found: Floats, vectors_mv: Floats, recorded: int, ecgs: int = 1
     """Return the regression's targets: steps from the network's vectors towards the true ones."""
     # The lengths stay, since the angle ignores them and int8 suits them.
     lengths, true_lengths = (np.linalg.norm(v, axis=2, keepdims=True) for v in (found, vectors_mv))
-    true = vectors_mv / true_lengths
-    misses = true - found / np.maximum(lengths, 1e-9)
-    own, baseline = misses[:recorded].mean(axis=0), true[:recorded].mean(axis=0)
+    misses = vectors_mv / true_lengths - found / np.maximum(lengths, 1e-9)
+    own = misses[:recorded].mean(axis=0)
     # Spearman and Brown: the mean of several ECGs holds better than one does.
     own_blend = ecgs * _OWN_BLEND / (1 + (ecgs - 1) * _OWN_BLEND)
-    moves = own_blend * own + _VARIANT_BLEND * (misses - own) + _TO_BASELINE * (baseline - true)
-    return lengths * moves
+    # Drawing the targets towards the wearer's own vectors would cut the error a little more, but
+    # the model would then follow a real change less than the general one does.
+    return lengths * (own_blend * own + _VARIANT_BLEND * (misses - own))

@@ -38,7 +38,7 @@ _RECORDED_ROWS = 60
 # Good windows are looked for this far into a recording.
 _SEARCHED_S = 300
 # A variant's strength is drawn up to this. Wilder ones only set the int8 ranges.
-_STRONGEST, _WILD, _WILD_VARIANTS = 0.8, 4.0, 100
+_STRONGEST, _WILD, _WILD_VARIANTS = 1.5, 4.0, 100
 _RANGE_VARIANTS = 200
 STEPS = _VARIANTS + _WILD_VARIANTS
 

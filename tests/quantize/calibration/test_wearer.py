@@ -188,12 +188,12 @@ def test_vectors_move_part_of_the_way_and_keep_their_scale():
     found = np.tile([[2.0, 0, 0], [0, 1, 0]], (2, 1, 1))
     right, wrong = [[5, 0, 0], [0, 5, 0]], [[0, 0, 5], [0, 0, 5]]
     moves = wanted_moves(found, np.array([right, wrong]), 1)
-    assert moves.ravel() == pytest.approx([0] * 6 + [-0.6, 0, 0.6, 0, -0.5, 0.5])
+    assert moves.ravel() == pytest.approx([0] * 6 + [-1, 0, 1, 0, -0.7, 0.7])
     moves = wanted_moves(found, np.array([wrong, wrong]), 1)
-    assert moves.ravel() == pytest.approx([-1.5, 0, 1.5, 0, -0.75, 0.75] * 2)
+    assert moves.ravel() == pytest.approx([-1.4, 0, 1.4, 0, -0.7, 0.7] * 2)
     # Three ECGs that agree are trusted further.
     moves = wanted_moves(found, np.array([wrong, wrong]), 1, ecgs=3)
-    assert moves.ravel() == pytest.approx([-1.8, 0, 1.8, 0, -0.9, 0.9] * 2)
+    assert moves.ravel() == pytest.approx([-1.75, 0, 1.75, 0, -0.875, 0.875] * 2)
 
 
 def test_several_ecgs_count_the_same_however_long_each_is(tmp_path):
