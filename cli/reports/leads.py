@@ -87,6 +87,9 @@ def _draw_study(study: SampleSizeStudy) -> Figure:
         if found.n_star:
             axes.axvline(found.n_star, color=ORANGE, label=f"N* = {found.n_star}")
         axes.set(title=lead, xlabel="subjects in training", ylabel="variability (µV)")
-        axes.set_xscale("log" if study.sizes[-1] > 100 * study.sizes[0] else "linear")
+        if study.sizes[-1] > 100 * study.sizes[0]:
+            axes.set_xscale("log")
+            # A log axis labels itself in TeX, which the reports' style leaves unparsed.
+            axes.xaxis.set_major_formatter("{x:,.0f}")
         axes.legend(loc="upper right", frameon=True, framealpha=1, edgecolor="none")
     return figure
