@@ -180,6 +180,10 @@ def test_profile_exits_1_past_a_budget(record):
     assert "not cycles" in done.err
 
 
+def test_profile_names_a_layer_without_what_was_folded_into_it(record):
+    assert re.search(r"^7 hidden_1 +convolution", qrstkit("profile", record).out, re.MULTILINE)
+
+
 def test_refused_windows_alone_pass_no_budget(tmp_path):
     flat = replace(ECG.recording, signals_mv=ECG.recording.signals_mv * 0)
     record = write_record(tmp_path, "flat", flat)

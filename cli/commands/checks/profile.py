@@ -161,7 +161,7 @@ def _show(board: str, cost: "Profile", power: "PowerEstimate") -> None:
         out.print()
         layers = [
             (
-                f"{n} {x.name}",
+                f"{n} {_short_name(x.name)}",
                 x.kind,
                 f"{x.macs:,}",
                 f"{x.instructions:,}",
@@ -181,3 +181,10 @@ def _show(board: str, cost: "Profile", power: "PowerEstimate") -> None:
         "and radio: `qrstkit power` estimates the whole device.",
         soft_wrap=False,
     )
+
+
+def _short_name(fused: str) -> str:
+    """`conv+conv_norm+conv_relu` is `conv`. Layers that are named otherwise all stay."""
+    names = fused.split("+")
+    stem = min(names, key=len)
+    return stem if set(names) <= {stem, f"{stem}_norm", f"{stem}_relu"} else fused
