@@ -9,7 +9,7 @@ import qrstkit
 from qrstkit.boards.profile import profile
 from qrstkit.boards.verify import built_targets, verify_windows
 
-bundle = qrstkit.load_model(sys.argv[1] if sys.argv[1:] else "three-lead")
+bundle = qrstkit.load_model(sys.argv[1] if sys.argv[1:] else "three-lead-v2")
 windows = qrstkit.replay(qrstkit.example_recording(), bundle)
 
 with built_targets(bundle, ["cortex-m4"]) as targets:

@@ -17,6 +17,7 @@ import numpy as np
 
 from qrstkit.device_sim.bundle import Bundle
 from qrstkit.device_sim.bundle_file import load_model
+from qrstkit.device_sim.front_end import apply_front_end
 from qrstkit.device_sim.pipeline.constants import RATE_HZ
 from qrstkit.device_sim.replay import replay
 from qrstkit.ecg.datasets.ptbxl import TEST_FOLDS
@@ -135,6 +136,12 @@ def with_mains(frequency_hz):
     return disturb
 
 
+def behind(front_end):
+    return lambda recording, leads: replace(
+        recording, signals_mv=apply_front_end(recording.signals_mv, recording.rate_hz, front_end)
+    )
+
+
 def with_electrode_moved(electrode, spacings):
     matrix = moved_electrodes(spacings * (np.array(CHEST) == electrode))
     return lambda recording, leads: replace(recording, signals_mv=recording.signals_mv @ matrix)
@@ -229,6 +236,7 @@ def report_bundle(bundle: Bundle, data, sets):
 def report_disturbed(bundle, data, subjects, clean):
     ways = {f"{name} at {db} dB": with_noise(data, name, db) for db in (6, -6) for name in NOISES}
     ways |= {f"mains at {hz} Hz": with_mains(hz) for hz in (50, 60)}
+    ways["behind an ADS1293"] = behind(f"ads1293={RATE_HZ}")
     for electrode in sorted(set(needed_electrodes(bundle.leads)) & set(CHEST)):
         for towards in (n for n in (-1, 1) if 0 <= CHEST.index(electrode) + n < len(CHEST)):
             neighbour = CHEST[CHEST.index(electrode) + towards]
