@@ -114,6 +114,7 @@ def missing_lead_error(recording: Recording, missing: list[str], advice: str) ->
     unnamed += [t for t in recording.unused_channels if parse_title(t).kind in _MAY_BE_LEADS]
     if unnamed := list(dict.fromkeys(unnamed)):
         listed = ", ".join(unnamed[:_MOST_LISTED]) + ", …" * (len(unnamed) > _MOST_LISTED)
+        listed = "those found" if unnamed == list(recording.leads) else listed
         advice += f" If a lead is among {listed}, name it with --columns OLD=NEW."
     return MissingLeadError(
         recording.source or recording.name,

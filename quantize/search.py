@@ -10,6 +10,7 @@ from ..ecg.runtime.progress import Progress, no_progress
 from ..train.data.examples import with_kors_leads
 from ..train.data.loading import load_examples, load_noises
 from ..train.fitting import patch_leads
+from ..train.networks.installed import require_tensorflow
 from ..train.run import Run
 from ..train.search import Trial, search
 from ..train.settings import Settings
@@ -45,6 +46,7 @@ def search_models(
         Every finished trial, cheapest first.
     """
     names = patch_leads(leads)
+    require_tensorflow()
     batch = as_batch(recordings, progress)
     noises = load_noises(noise, batch.read_options)
     return search(

@@ -24,6 +24,7 @@ from .data.loading import load_examples, load_noises
 from .data.noise import Noise
 from .data.splits import held_out_patients, paper_validation
 from .networks.float_network import FloatNetwork
+from .networks.installed import require_tensorflow
 from .networks.interval import REACH, SWAP, VECTORS, angles_rad, conformal_factor, with_reach_scaled
 from .run import Run
 from .settings import Settings
@@ -66,6 +67,7 @@ def train_model(
         QrstkitError: A lead is unknown, or fewer than 8 windows are usable.
     """
     names = patch_leads(leads)
+    require_tensorflow()
     batch = as_batch(recordings, progress)
     noises = load_noises(noise, batch.read_options)
     return fit(

@@ -25,6 +25,7 @@ from ...train.bundled import float_network_of
 from ...train.data.identity import identify
 from ...train.leads.studies.subjects import needed_leads
 from ...train.networks.float_network import FloatNetwork
+from ...train.networks.installed import require_tensorflow
 from ...train.run import Run
 from ..bundling import quantize
 from .tuning import can_refit, refitted
@@ -98,6 +99,7 @@ def calibrate(
         raise QrstkitError("--model none has no network to calibrate. Name a bundle.")
     general = load_model(model)
     network = _general_network(general)
+    require_tensorflow()
     recordings = [_start_of(one) for one in _listed(recording)]
     settings = (settings or DeviceSettings()).with_wearer_of(recordings[0])
     by_recording = [_good_windows(one, general, settings) for one in recordings]

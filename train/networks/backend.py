@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 
-from ...ecg.errors import UnavailableError
+from .installed import missing_tensorflow
 
 
 @contextmanager
@@ -37,8 +37,6 @@ try:
     # It takes each new network of a search for a function that is traced again by mistake.
     tf.get_logger().setLevel("ERROR")
 except ImportError as error:
-    raise UnavailableError(
-        f"this needs TensorFlow ({error}). Install qrstkit's extra `train`: pip install '.[train]'"
-    ) from error
+    raise missing_tensorflow(error) from error
 
 __all__ = ["keras", "quietly", "tf"]
