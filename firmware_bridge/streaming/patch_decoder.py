@@ -307,7 +307,8 @@ class RecordDecoder(PatchDecoder):
             self._place(0, summary.end_sample - frames)
         end = self._place(self._stream or 0, summary.end_sample)
         self.reached_limit |= end > self.limit
-        if frames <= end <= self.limit:
+        # After a reset, a patch may send a window before it is told to be quiet again.
+        if frames <= end <= self.limit and not self._quiet:
             self._waiting = summary, end - frames
         return super()._summary(summary)
 

@@ -11,7 +11,7 @@ from qrstkit import example_recording
 from qrstkit.boards.build import build_firmware
 from qrstkit.device_sim.adc import digitise
 from qrstkit.firmware_bridge.protocol.frames import Frame, FrameReader
-from qrstkit.firmware_bridge.protocol.messages import Query, Samples
+from qrstkit.firmware_bridge.protocol.messages import Hello, Query, Samples
 from qrstkit.firmware_bridge.protocol.receiver import Receiver
 from qrstkit.firmware_bridge.protocol.rice import decompress
 from qrstkit.firmware_bridge.protocol.store_messages import (
@@ -22,8 +22,9 @@ from qrstkit.firmware_bridge.protocol.store_messages import (
     parse_message,
 )
 from qrstkit.firmware_bridge.streaming import open_stream
+from qrstkit.firmware_bridge.streaming.patch_decoder import RecordDecoder
 from qrstkit.firmware_bridge.streaming.qrstkit_firmware import PatchStream
-from qrstkit.firmware_bridge.updates import SampleBlock
+from qrstkit.firmware_bridge.updates import Notice, SampleBlock, WindowReport
 from qrstkit.firmware_bridge.virtual_patch.faults import Faults
 from qrstkit.firmware_bridge.virtual_patch.store_file import prepare_store
 from support.commands import qrstkit
@@ -232,6 +233,18 @@ def test_a_new_pairing_erases_the_store_and_the_same_one_does_not(board, tmp_pat
     assert summaries(8, 8) == []
     # Not only hidden: gone from the flash.
     assert stored(command[-1], SUMMARY) == []
+
+
+@pytest.mark.parametrize("quiet", [False, True])
+def test_events_only_heeds_no_window_that_is_sent_before_the_patch_is_told(
+    quiet, board, bundle, tmp_path
+):
+    messages = Receiver().feed(output(board(), 31, tmp_path, (1, Follow(Mode.COMPACT, 1))))
+    decoder = RecordDecoder(next(m for m in messages if isinstance(m, Hello)), bundle, quiet)
+    records = [m for some in messages if isinstance(some, Records) for m in some.messages()]
+    updates = [update for record in records for update in decoder.feed(record)] + decoder.finish()
+    assert sum(isinstance(update, WindowReport) for update in updates) == (0 if quiet else 3)
+    assert not [update for update in updates if isinstance(update, Notice)]
 
 
 def test_a_host_that_knows_no_store_gets_plain_samples_after_one_that_does(board, tmp_path):
