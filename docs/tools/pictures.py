@@ -24,8 +24,7 @@ from playwright.sync_api import FloatRect, Page, expect, sync_playwright
 import qrstkit
 from qrstkit.cli.reports.drawing import draw_reference_beat
 from qrstkit.cli.reports.page import BLUE, GREY, ORANGE, STYLE, new_figure
-from qrstkit.device_sim.bundle_file import shipped_models
-from qrstkit.ecg.leads import needed_electrodes
+from qrstkit.device_sim.catalogue import list_models
 
 DOCS = Path(__file__).parents[1]
 QRSTKIT = [sys.executable, "-m", "qrstkit"]
@@ -77,12 +76,11 @@ def angle() -> None:
 
 
 def electrodes() -> None:
-    """The electrodes of the 12-lead ECG, and of each different set of shipped leads."""
+    """The electrodes of the 12-lead ECG, and of the best shipped model for each placement."""
     placements = {"12-lead ECG": set(ELECTRODES)}
-    for name in sorted(shipped_models(), key=lambda name: (name.endswith("-v2"), name)):
-        used = set(needed_electrodes(qrstkit.load_model(name).leads))
-        if used not in placements.values():
-            placements[name] = used
+    for model in list_models():
+        if set(model.electrodes) not in placements.values():
+            placements[model.name] = set(model.electrodes)
     columns = min(len(placements), 4)
     rows = -(-len(placements) // columns)
     figure = new_figure(2.4 * columns, 2.6 * rows)

@@ -28,7 +28,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("paths", nargs="+")
     parser.add_argument("--limit", type=int, default=1000)
-    parser.add_argument("--model", default="three-lead")
+    parser.add_argument("--model", default="three-lead-v2")
     options = parser.parse_args()
     bundle = load_model(options.model)
     # A 100 Hz record has nothing that a resampler could alias or lose.
