@@ -70,10 +70,9 @@ def model_of(log: StreamLog) -> Bundle | None:
     """The shipped model, or the "none", of the log's hash or else name. No path is followed."""
     if (name := log.info.model) == NO_MODEL:
         return as_first_made(plain_model(log.info.leads), log.info.model_hash)
-    named = load_model(name) if name and name in shipped_models() else None
-    if named and named.hash == log.info.model_hash:
-        return named
-    return find_model(log.info.model_hash, log.info.leads) or named
+    if found := find_model(log.info.model_hash, log.info.leads):
+        return found
+    return load_model(name) if name and name in shipped_models() else None
 
 
 def common_model(paths: Iterable[Path]) -> Bundle | None:

@@ -103,8 +103,8 @@ def calibrate(
     recordings = [_start_of(one) for one in _listed(recording)]
     settings = (settings or DeviceSettings()).with_wearer_of(recordings[0])
     by_recording = [_good_windows(one, general, settings) for one in recordings]
-    for one, own in zip(recordings, by_recording, strict=True):
-        if not arms_checked:
+    if not arms_checked:
+        for one, own in zip(recordings, by_recording, strict=True):
             _check_arms(one, own)
     windows = [window for own in by_recording for window in own]
 

@@ -96,8 +96,9 @@ def replay(
         collect=_results,
         on_model=lambda record, name, sha: used.setdefault((name, sha), []).append(record),
     )
-    for name, _ in () if model else used:
-        say_model(name, "the default" if name == DEFAULT_MODEL else "as recorded")
+    if not model:
+        for name, _ in used:
+            say_model(name, "the default" if name == DEFAULT_MODEL else "as recorded")
     show_results(results, _COLUMNS, batch, as_json, _models_json(used))
     finish(batch)
 
