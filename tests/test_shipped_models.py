@@ -15,7 +15,20 @@ from qrstkit.train.data.identity import identify
 #: for a chest patch, which must at least beat the limb leads.
 PAPER_DEG = {2: 17.9, 3: 11.4, 4: 10.3}
 #: Enough to tell a mean error to 0.8°. Records at 500 Hz come first.
-RECORDS = 860
+RECORDS = 861
+#: The windows with an angle, and their mean error, where folds 9 and 10 have just those records.
+SCORES = {
+    "chest-patch": (831, 12.29),
+    "chest-patch-v2": (831, 11.71),
+    "four-electrode": (841, 6.84),
+    "four-lead": (839, 9.31),
+    "four-lead-v2": (843, 8.83),
+    "limb": (851, 17.71),
+    "limb-v2": (851, 17.19),
+    "three-electrode": (844, 10.7),
+    "three-lead": (847, 11.05),
+    "three-lead-v2": (849, 10.82),
+}
 
 
 @pytest.mark.parametrize("name", shipped_models())
@@ -61,6 +74,15 @@ def test_on_unseen_patients_each_earns_its_stored_score_and_beats_the_papers(err
         # The stored score is of three times as many records.
         standard_error = answered.std() / len(answered) ** 0.5
         assert answered.mean() == pytest.approx(stored["mean_deg"], abs=2 * standard_error), name
+
+
+def test_on_the_tested_part_of_ptbxl_each_has_exactly_its_score(errors_deg, dataset):
+    if (found := len(paths_in_folds(find_recordings([dataset("ptbxl")]), TEST_FOLDS))) != RECORDS:
+        pytest.skip(f"the scores are for {RECORDS} records of folds 9 and 10, and not {found}")
+    for name, sizes_deg in errors_deg.items():
+        windows, mean_deg = SCORES[name]
+        assert (len(sizes_deg), np.isfinite(sizes_deg).sum()) == (860, windows), name
+        assert np.nanmean(sizes_deg) == pytest.approx(mean_deg, abs=0.02), name
 
 
 def test_the_stored_scores_are_all_of_the_same_records():
