@@ -57,6 +57,7 @@ nav:
           - change.md
           - cohort.md
       - contributing.md
+      - changelog.md
   - Reference:
       - commands.md
       - api.md

@@ -9,17 +9,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..device_sim.bundle import Bundle
+from ..device_sim.bundle_file import ModelSpec, load_model
 from ..ecg.errors import FileError, QrstkitError
 from ..ecg.text import decode_text
 from .codegen.generate import library_sources, render
-from .codegen.tflm_engine import GENERATED, TFLM, check_engine, tflm_sources
 from .compiler_flags import float_abi_in, parse_cflags
 from .cores import ARM, CORES, HOST, RISCV
 from .definitions.description import Board, BoardSpec, Memory, load_board, pin_number
 from .definitions.wiring import wire
 from .firmware.flash_image import FlashImage
 from .output_folder import write_folder
-from .runners.tflm_library import TflmLibrary
+from .tflm.engine import GENERATED, TFLM, check_engine, tflm_sources
+from .tflm.library import TflmLibrary
 from .toolchain import CompileError, compile_program
 
 BUILD_RECORD = "firmware.json"
@@ -106,7 +107,7 @@ def board_config(bundle: Bundle, board: Board) -> str:
 
 
 def build_firmware(
-    bundle: Bundle,
+    bundle: ModelSpec,
     board: BoardSpec,
     out_dir: str | os.PathLike[str],
     compiler: str | None = None,
@@ -134,6 +135,7 @@ def build_firmware(
         DoesNotFitError: The image is larger than the board's flash or RAM.
         QrstkitError: An argument is invalid, or the C does not compile.
     """
+    bundle = load_model(bundle)
     board = load_board(board)
     bundle = bundle_for_board(bundle, board)
     check_engine(engine, bundle, tflm)

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from ..device_sim.bundle import Bundle
+from ..device_sim.bundle_file import ModelSpec, load_model
 from ..device_sim.replay import replay
 from ..device_sim.result import WindowResult
 from ..ecg.reading import example_recording
 from ..ecg.reference.measure import Measurement, measure
 from .profile import Profile, profile
-from .verify import Tally, built_targets, verify_windows
+from .verify import MismatchCount, built_targets, verify_windows
 
 DEMO_CORE = "cortex-m4"
 
@@ -22,13 +22,13 @@ class Demo:
     #: The simulator's result, from the model's leads.
     window: WindowResult
     #: The emulated core against the simulator.
-    tally: Tally
+    tally: MismatchCount
     #: The angle that the emulated core computed; None for a refused window.
     device_deg: float | None = None
     cost: Profile | None = None
 
 
-def run_demo(bundle: Bundle) -> Demo:
+def run_demo(bundle: ModelSpec) -> Demo:
     """Run the ECG that pydicom ships through the reference, the simulator and a Cortex-M4.
 
     Args:
@@ -37,6 +37,7 @@ def run_demo(bundle: Bundle) -> Demo:
     Raises:
         QrstkitError: The ECG lacks a lead of the model, or the compiler is missing.
     """
+    bundle = load_model(bundle)
     recording = example_recording()
     (reference,) = measure(recording)
     (window,) = replay(recording, bundle)

@@ -6,17 +6,17 @@ from pathlib import Path
 
 from .. import __version__
 from ..device_sim.bundle import Bundle
-from ..device_sim.bundle_file import find_model
+from ..device_sim.bundle_file import ModelSpec, find_model, load_model
 from ..ecg.errors import FileError
 from ..ecg.text import decode_text
 from .codegen.generate import library_sources, render
 from .codegen.layouts import find_layout
 from .codegen.link import link_example, link_sources
 from .codegen.prefix import add_prefix, check_prefix, unprefixed_header
-from .codegen.tflm_arena import portable_arena_bytes
-from .codegen.tflm_engine import GENERATED, TFLM, check_engine, tflm_sources
 from .output_folder import read_record, write_folder
-from .runners.tflm_library import TflmLibrary
+from .tflm.arena import portable_arena_bytes
+from .tflm.engine import GENERATED, TFLM, check_engine, tflm_sources
+from .tflm.library import TflmLibrary
 
 EXPORT_RECORD = "qrstkit.json"
 
@@ -24,7 +24,7 @@ _HEADER = "qrstkit.h"
 
 
 def export_library(
-    bundle: Bundle,
+    bundle: ModelSpec,
     out_dir: str | os.PathLike[str],
     engine: str = GENERATED,
     tflm: str | os.PathLike[str] | None = None,
@@ -53,6 +53,7 @@ def export_library(
     Raises:
         QrstkitError: An argument is invalid, or a file is in the way. Nothing is written then.
     """
+    bundle = load_model(bundle)
     check_engine(engine, bundle, tflm)
     layout = find_layout(format)
     prefix = None if prefix is None else check_prefix(prefix)

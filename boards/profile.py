@@ -7,13 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..device_sim.bundle import Bundle
+from ..device_sim.bundle_file import ModelSpec, load_model
 from ..device_sim.mismatch import first_mismatch
 from ..device_sim.result import WindowResult
 from ..ecg.errors import QrstkitError
 from .codegen.generate import library_sources
 from .runners.compiled import ArmProgram, push_window, start
-from .runners.emulator import CrashError, Emulator, Image, check_emulator
+from .runners.cpu import CrashError
+from .runners.emulator import Emulator, Image, check_emulator
 from .runners.trace import expected_stages
 
 #: Taking frames in, digests, and starting the next window.
@@ -137,7 +138,7 @@ def _flash_parts(image: Image) -> dict[str, int]:
 
 
 def profile(
-    bundle: Bundle,
+    bundle: ModelSpec,
     windows: Sequence[WindowResult],
     core: str = "cortex-m4",
     compiler: str = "zig",
@@ -156,6 +157,7 @@ def profile(
         QrstkitError: There is no window, the block is longer than one, or the core is unknown.
         CrashError: The core's result is not the simulator's.
     """
+    bundle = load_model(bundle)
     if block is not None and not 1 <= block <= bundle.adc.window_frames:
         raise QrstkitError(f"--block takes 1 to {bundle.adc.window_frames} frames, one window.")
     check_emulator(core)

@@ -7,18 +7,39 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from ..device_sim.bundle import Bundle
+from ..device_sim.bundle_file import ModelSpec, load_model
 from ..device_sim.replay import replay_stream
 from ..ecg.errors import QrstkitError
 from ..ecg.read_options import ReadOptions
-from ..ecg.reading import example_recording, find_recordings, open_with_options
+from ..ecg.reading import example_recording, find_recordings, open_recording
+from ..ecg.recording import WINDOW_S
 from .budget import Excess, excesses
 from .cores import CORES, HOST
 from .definitions.description import BoardSpec, load_board, shipped_boards
-from .power import PowerEstimate
 from .profile import Profile, profile
 
 _log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class PowerEstimate:
+    """The charge of the core's work alone: no sleep current, front end or radio."""
+
+    window_instructions: int
+    core_hz: int
+    #: Loads, branches and waits for flash take more than one cycle.
+    cycles_per_instruction: float = 1.6
+    #: The active current, which varies several-fold between chips. See the data sheet.
+    ua_per_mhz: float = 100.0
+
+    @property
+    def duty_cycle(self) -> float:
+        return self.window_instructions * self.cycles_per_instruction / (WINDOW_S * self.core_hz)
+
+    @property
+    def mah_per_day(self) -> float:
+        active_ma = self.ua_per_mhz * self.core_hz / 1e9
+        return active_ma * self.duty_cycle * 24
 
 
 @dataclass(frozen=True)
@@ -32,7 +53,7 @@ class ProfileReport:
 
 
 def profile_board(
-    bundle: Bundle,
+    bundle: ModelSpec,
     board: BoardSpec = "cortex-m4",
     path: str | os.PathLike[str] | None = None,
     *,
@@ -62,10 +83,11 @@ def profile_board(
         QrstkitError: The board is unknown, there is no whole window, or there is a budget and
             every window is refused, which would pass it too easily.
     """
+    bundle = load_model(bundle)
     core, core_hz = _core_and_clock(board)
     recordings = (
         (
-            open_with_options(found, read_options)
+            open_recording(found, read_options)
             for found in find_recordings([Path(path)], read_options)
         )
         if path

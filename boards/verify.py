@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..device_sim.adc import parse_adc
 from ..device_sim.bundle import Bundle
-from ..device_sim.bundle_file import as_first_made, find_model
-from ..device_sim.converter import parse_adc
+from ..device_sim.bundle_file import ModelSpec, find_model, load_model
 from ..device_sim.mismatch import Mismatch, first_mismatch
 from ..device_sim.replay import replay_stream
 from ..device_sim.result import Stages, WindowResult
@@ -29,7 +29,8 @@ from .codegen.generate import library_sources
 from .cores import CORES, HOST
 from .export import exported_model, read_exported_sources
 from .runners.compiled import ArmProgram, HostProgram
-from .runners.emulator import CrashError, check_emulator
+from .runners.cpu import CrashError
+from .runners.emulator import check_emulator
 from .runners.interpreters import LiteRt, TfliteMicro
 from .runners.trace import expected_stages
 
@@ -46,7 +47,7 @@ Target = TfliteMicro | LiteRt | HostProgram | ArmProgram
 
 
 @dataclass(frozen=True)
-class Tally:
+class MismatchCount:
     """The counts for one target. Adding two tallies keeps the first mismatch and crash."""
 
     #: The windows compared. An interpreter sees only those that reach the network.
@@ -58,8 +59,8 @@ class Tally:
     #: The largest difference in an output of the network, in int8 steps.
     largest_output_steps: int = 0
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
+    def __add__(self, other: "MismatchCount") -> "MismatchCount":
+        return MismatchCount(
             self.checked + other.checked,
             self.mismatches + other.mismatches,
             self.first_mismatch or other.first_mismatch,
@@ -75,7 +76,7 @@ class RecordVerification:
     record: str
     #: All its windows, refused ones included.
     windows: int
-    targets: Mapping[str, Tally]
+    targets: Mapping[str, MismatchCount]
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class Verification:
     """The result of `verify_recordings`."""
 
     #: The total of each target, by its name.
-    targets: Mapping[str, Tally]
+    targets: Mapping[str, MismatchCount]
     records: tuple[RecordVerification, ...]
     #: The files that could not be read.
     errors: tuple[FileError, ...]
@@ -120,7 +121,7 @@ class Verification:
 
 def verify_recordings(
     recordings: Recordings,
-    bundle: Bundle,
+    bundle: ModelSpec,
     targets: Iterable[str] = DEFAULT_TARGETS,
     *,
     library: str | os.PathLike[str] | None = None,
@@ -148,6 +149,7 @@ def verify_recordings(
     Raises:
         QrstkitError: A target is unknown or unavailable, or the C does not compile.
     """
+    bundle = load_model(bundle)
     sources = None
     if library is not None:
         sources = read_exported_sources(library)
@@ -158,13 +160,15 @@ def verify_recordings(
     ) as built:
         job = partial(_verify_recording, bundle=bundle, settings=settings, targets=built)
         records = tuple(batch.run_in_pieces("Verifying", job))
-    totals = {name: sum((record.targets[name] for record in records), Tally()) for name in built}
+    totals = {
+        name: sum((record.targets[name] for record in records), MismatchCount()) for name in built
+    }
     return Verification(totals, records, tuple(batch.errors))
 
 
 @contextmanager
 def built_targets(
-    bundle: Bundle,
+    bundle: ModelSpec,
     names: Iterable[str],
     *,
     library: Mapping[str, str] | None = None,
@@ -183,6 +187,7 @@ def built_targets(
     Raises:
         QrstkitError: A target is unknown or unavailable, or the C does not compile.
     """
+    bundle = load_model(bundle)
     names = list(dict.fromkeys(names))
     if not names or set(names) - set(TARGETS):
         unknown = ", ".join(name for name in names if name not in TARGETS) or "given"
@@ -206,7 +211,9 @@ def built_targets(
         yield targets
 
 
-def verify_windows(target: Target, windows: Sequence[WindowResult], record: str = "") -> Tally:
+def verify_windows(
+    target: Target, windows: Sequence[WindowResult], record: str = ""
+) -> MismatchCount:
     """Compare a target with the simulator on consecutive windows of one stream.
 
     Args:
@@ -214,7 +221,7 @@ def verify_windows(target: Target, windows: Sequence[WindowResult], record: str 
         windows: The simulator's results, as `replay` gives them.
         record: The recording's name, for messages.
     """
-    tally = Tally()
+    tally = MismatchCount()
     if not windows:
         return tally
     whole_pipeline = isinstance(target, HostProgram | ArmProgram)
@@ -225,10 +232,10 @@ def verify_windows(target: Target, windows: Sequence[WindowResult], record: str 
                 names = None if whole_pipeline else found
                 mismatch = first_mismatch(expected, found, record, window.index, names)
                 steps = _output_steps(expected, found)
-                tally += Tally(1, int(mismatch is not None), mismatch, None, steps)
+                tally += MismatchCount(1, int(mismatch is not None), mismatch, None, steps)
     except CrashError as error:
         lost = len(windows) - tally.checked
-        tally += Tally(lost, lost, crash=f"{record}: {error}")
+        tally += MismatchCount(lost, lost, crash=f"{record}: {error}")
     return tally
 
 
@@ -253,7 +260,7 @@ def _bundle_for_library(
     bundle: Bundle, folder: str | os.PathLike[str], sources: Mapping[str, str]
 ) -> Bundle:
     defined = _defined_strings(sources)
-    bundle = as_first_made(bundle, defined.get("MODEL_HASH", ""))
+    bundle = find_model(defined.get("MODEL_HASH", ""), bundle.leads, bundle) or bundle
     if defined.get("MODEL_HASH", bundle.hash) != bundle.hash:
         _log.warning(
             "%s was exported from the model %s, so it will differ. Give that model to --model.",
@@ -272,7 +279,7 @@ def _verify_recording(
     targets: Mapping[str, Target],
 ) -> RecordVerification:
     stream = replay_stream(recording, bundle, settings=settings)
-    count, tallies = 0, dict.fromkeys(targets, Tally())
+    count, tallies = 0, dict.fromkeys(targets, MismatchCount())
     overlap: list[WindowResult] = []
     while windows := list(islice(stream, _WINDOWS_PER_RUN)):
         for name, target in targets.items():
@@ -288,7 +295,7 @@ def _verify_recording(
     return RecordVerification(recording.name, count, tallies)
 
 
-def _junit_case(record: str, target: str, tally: Tally) -> JUnitCase:
+def _junit_case(record: str, target: str, tally: MismatchCount) -> JUnitCase:
     summary = f"{tally.mismatches} of {tally.checked} windows differ"
     case = JUnitCase(record, f"qrstkit.verify.{target}", output=summary)
     if not tally.checked:

@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from ..device_sim.bundle import Bundle
+from ..device_sim.bundle_file import ModelSpec, load_model
 from ..ecg.errors import QrstkitError
 from .build import board_config, bundle_for_board
 from .codegen.generate import render
@@ -29,7 +29,7 @@ _LONGEST_NAME_BYTES = 28
 
 
 def export_application(
-    bundle: Bundle,
+    bundle: ModelSpec,
     out_dir: str | os.PathLike[str],
     force: bool = False,
     board: BoardSpec = DEFAULT_BOARD,
@@ -53,6 +53,7 @@ def export_application(
         QrstkitError: The board is no nRF52840 with a front end, the name cannot be advertised, or
             an edited file is in the way.
     """
+    bundle = load_model(bundle)
     board = load_board(board)
     config = project_config(board)
     board = _for_zephyr(board)

@@ -28,12 +28,11 @@ def open_batch(
 
 def say_leftovers(batch: "Batch") -> None:
     """One line for all the recordings whose end is too short to be a window."""
-    from ..device_sim.pipeline.constants import RATE_HZ, WINDOW_SAMPLES
+    from ..ecg.recording import WINDOW_S
 
-    window_s = WINDOW_SAMPLES / RATE_HZ
-    tails = [(round(s % window_s, 2) % window_s, path) for path, s in batch.durations_s.items()]
+    tails = [(round(s % WINDOW_S, 2) % WINDOW_S, path) for path, s in batch.durations_s.items()]
     tails = [(tail_s, path) for tail_s, path in tails if tail_s]
-    rule = f"no window, which takes {window_s:g} s."
+    rule = f"no window, which takes {WINDOW_S:g} s."
     if len(tails) == 1:
         say(f"{tails[0][1]}: the last {tails[0][0]:g} s give {rule}")
     elif tails:

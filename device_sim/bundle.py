@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..ecg.errors import QrstkitError
-from .converter import DEFAULT_ADC, Adc, AdcSpec, parse_adc
+from .adc import DEFAULT_ADC, Adc, AdcSpec, parse_adc
 from .front_end import parse_front_end
 from .int8.network import Network
 from .int8.tflite_reader import read_network

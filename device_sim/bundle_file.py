@@ -26,7 +26,7 @@ from .pipeline.constants import (
     MV_PER_COUNT,
     PIPELINE_VERSION,
     RATE_HZ,
-    Constants,
+    RELEASED_CONSTANTS,
     checked_constants,
     described_pipeline,
 )
@@ -82,21 +82,9 @@ def load_model(
     return bundle
 
 
-def plain_model(leads: Sequence[str]) -> Bundle:
+def model_without_network(leads: Sequence[str]) -> Bundle:
     """Return "none" for a device's leads, on as many of the first as the pipeline takes."""
     return Bundle(tuple(leads[:MAX_LEADS]), LATEST_CONSTANTS, source=NO_MODEL)
-
-
-def as_first_made(bundle: Bundle, model_hash: str) -> Bundle:
-    """Return the "none" of an earlier release if `bundle` is "none" and that has this hash.
-
-    "none" is the one name whose constants move on. Its files and devices keep their bits this way.
-    """
-    if bundle.source == NO_MODEL and bundle.hash != model_hash:
-        earlier = replace(bundle, constants=Constants())
-        if earlier.hash == model_hash:
-            return earlier
-    return bundle
 
 
 @functools.cache
@@ -122,24 +110,37 @@ def fitting_model(leads: Sequence[str]) -> Bundle:
                 return bundle
             fitting.append(bundle)
     best = min(fitting, key=lambda bundle: bundle.scores[TEST_SCORES]["mean_deg"], default=None)
-    return best or plain_model(leads)
+    return best or model_without_network(leads)
 
 
-def find_model(model_hash: str, leads: Sequence[str]) -> Bundle | None:
-    """Return the shipped model, or the "none" of any release on `leads`, that has this hash."""
+def find_model(
+    model_hash: str, leads: Sequence[str], chosen: Bundle | None = None
+) -> Bundle | None:
+    """Find the model that made stored data, or that a device runs, by its hash.
+
+    Args:
+        model_hash: As the data or the device give it.
+        leads: Their leads.
+        chosen: The user's choice, which is then the only candidate. "none" stands for its
+            constants in any release. By default, the candidates are "none" and the shipped models.
+    """
+    if chosen and chosen.source != NO_MODEL:
+        return chosen if chosen.hash == model_hash else None
     with suppress(QrstkitError):
-        plain = as_first_made(plain_model(leads), model_hash)
-        if plain.hash == model_hash:
-            return plain
-    return next((bundle for bundle in shipped_bundles() if bundle.hash == model_hash), None)
+        none = chosen or model_without_network(leads)
+        for constants in RELEASED_CONSTANTS:
+            if (bundle := replace(none, constants=constants)).hash == model_hash:
+                return bundle
+    return next((b for b in (() if chosen else shipped_bundles()) if b.hash == model_hash), None)
 
 
-def save_bundle(bundle: Bundle, path: str | os.PathLike[str]) -> None:
+def save_bundle(bundle: ModelSpec, path: str | os.PathLike[str]) -> None:
     """Write a bundle as a `.qrst` file, atomically. Its `adc` is not saved.
 
     Raises:
         FileError: The file cannot be written.
     """
+    bundle = load_model(bundle)
     parts = {_TFLITE: bundle.tflite, _WEIGHTS: bundle.float_weights}
     files = {name: content for name, content in parts.items() if content is not None}
     manifest = {

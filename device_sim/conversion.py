@@ -13,7 +13,7 @@ from ..ecg.errors import FileError
 from ..ecg.formats.writers.survey import Annotation
 from ..ecg.formats.writers.writing import Written, write_recording
 from ..ecg.read_options import ReadOptions
-from ..ecg.reading import AnyRecording, find_one_recording, open_with_options
+from ..ecg.reading import AnyRecording, find_one_recording, open_recording
 from ..ecg.runtime.progress import Progress, no_progress
 from .files.stream_log import LOG_SUFFIX, StreamLog
 from .pipeline.constants import RATE_HZ, WINDOW_SAMPLES
@@ -48,7 +48,7 @@ def convert(
     """
     if isinstance(recording, str | os.PathLike):
         recording = find_one_recording(recording, read_options)
-    stream = open_with_options(recording, read_options)
+    stream = open_recording(recording, read_options)
     if Path(out).suffix.lower() in (".hea", ".dat") and Path(out).with_suffix(LOG_SUFFIX).exists():
         raise FileError(out, "is a device's recording, with its log. Choose another name.")
     log = StreamLog.beside(stream.source) if stream.source else None

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..ecg.recording import Recording
-from .adc import to_counts
+from ..ecg.recording import WINDOW_S, Recording
 from .bundle import Bundle
+from .digitising import to_counts
 from .pipeline.constants import (
     LEAD_OFF,
     MV_PER_COUNT,
@@ -21,8 +21,6 @@ from .pipeline.constants import (
 from .result import WindowResult
 from .settings import DeviceSettings
 from .simulator import Simulator
-
-_WINDOW_S = WINDOW_SAMPLES // RATE_HZ
 
 
 def to_millivolts(counts: NDArray[np.int32]) -> NDArray[np.float64]:
@@ -69,9 +67,9 @@ class HostPipeline:
         return self._windows(0)
 
     def _windows(self, waited_s: int) -> Iterator[WindowResult]:
-        while self._end >= self._sample(self._start_s + _WINDOW_S + waited_s):
+        while self._end >= self._sample(self._start_s + WINDOW_S + waited_s):
             held = self._held[0] if len(self._held) == 1 else np.concatenate(self._held)
-            stop = self._sample(self._start_s + _WINDOW_S + self._margin_s) - self._first
+            stop = self._sample(self._start_s + WINDOW_S + self._margin_s) - self._first
             block = Recording("", self._rate_hz, self._leads, to_millivolts(held[:stop]))
             signals_mv = block.select(self._wanted).resampled(RATE_HZ).signals_mv
             skipped = min(self._start_s, self._margin_s) * RATE_HZ
@@ -79,7 +77,7 @@ class HostPipeline:
             # At an odd rate, rounding can leave the last window a sample short.
             counts = np.pad(counts, ((0, WINDOW_SAMPLES - len(counts)), (0, 0)), "edge")
             is_clipped = self._is_clipped(held)
-            self._start_s += _WINDOW_S
+            self._start_s += WINDOW_S
             first = self._sample(self._start_s - self._margin_s)
             self._held, self._first = [held[first - self._first :]], first
             (window,) = self._simulator.push(counts)
@@ -89,7 +87,7 @@ class HostPipeline:
         """Judge the window before it is resampled or leads are combined: both hide clipping."""
         if self._rails is None:
             return False
-        start, stop = (self._sample(self._start_s + s) - self._first for s in (0, _WINDOW_S))
+        start, stop = (self._sample(self._start_s + s) - self._first for s in (0, WINDOW_S))
         raw = held[start:stop]
         clipped = (raw != NO_SAMPLE) & ((raw <= self._rails[0]) | (raw >= self._rails[1]))
         # A NaN reaches exactly those leads of the model that are derived from its column.

@@ -12,22 +12,21 @@ from ..ecg.errors import FileError
 from ..ecg.pieces import recut
 from ..ecg.reading import AnyRecording, open_recording
 from ..ecg.recording_stream import RecordingStream
-from .adc import to_counts
+from .adc import Adc
 from .bundle import Bundle
 from .bundle_file import (
     DEFAULT_MODEL,
     NO_MODEL,
     ModelSpec,
-    as_first_made,
     find_model,
     load_model,
-    plain_model,
+    model_without_network,
     shipped_models,
 )
-from .converter import Adc
+from .digitising import to_counts
+from .files.packed_counts import input_crc
 from .files.stream_log import ON_HOST, LoggedWindow, StreamLog, true_beats_s, true_heart_rate_bpm
 from .host_pipeline import HostPipeline
-from .packed_counts import input_crc
 from .pipeline.carry import cold_carry
 from .pipeline.constants import FULL_SCALE, NO_SAMPLE, RATE_HZ
 from .replay import replay_stream
@@ -68,11 +67,11 @@ def log_of(recording: RecordingStream) -> StreamLog | None:
 
 def model_of(log: StreamLog) -> Bundle | None:
     """The shipped model, or the "none", of the log's hash or else name. No path is followed."""
-    if (name := log.info.model) == NO_MODEL:
-        return as_first_made(plain_model(log.info.leads), log.info.model_hash)
-    if found := find_model(log.info.model_hash, log.info.leads):
-        return found
-    return load_model(name) if name and name in shipped_models() else None
+    info = log.info
+    found = find_model(info.model_hash, info.leads)
+    if found is None and info.model == NO_MODEL:
+        return model_without_network(info.leads)
+    return load_model(info.model) if found is None and info.model in shipped_models() else found
 
 
 def common_model(paths: Iterable[Path]) -> Bundle | None:
@@ -103,7 +102,7 @@ def replay_as_recorded(
     bundle = load_model(model or (log and model_of(log)) or DEFAULT_MODEL)
     if log is None or not (bundle.adc.is_default or bundle.adc == log.info.adc):
         return replay_stream(recording, bundle, settings=settings)
-    bundle = as_first_made(bundle, log.info.model_hash)
+    bundle = find_model(log.info.model_hash, log.info.leads, bundle) or bundle
     # This names a missing lead now, and not at the first window.
     selected = recording.select(bundle.leads)
     if log.info.computed_on == ON_HOST:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from ..ecg.reading import AnyRecording, open_recording
-from .adc import digitise_stream
+from .adc import AdcSpec
 from .bundle_file import DEFAULT_MODEL, ModelSpec, load_model
-from .converter import AdcSpec
+from .digitising import digitise_stream
 from .result import WindowResult
 from .settings import DeviceSettings
 from .simulator import Simulator
@@ -48,7 +48,7 @@ def replay_stream(
     """Yield the results of `replay` one at a time, in bounded memory."""
     bundle = load_model(model, leads).with_adc(adc)
     recording = open_recording(recording)
-    settings = (settings or DeviceSettings()).with_wearer_of(recording.outline)
+    settings = (settings or DeviceSettings()).with_wearer_of(recording.header)
     simulator = Simulator(bundle, settings=settings)
     pieces = digitise_stream(recording, bundle.leads, bundle.front_end, bundle.adc)
     return (window for counts in pieces for window in simulator.push(counts))

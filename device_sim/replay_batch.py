@@ -11,9 +11,9 @@ from typing import Any, Generic, TypeVar
 from ..ecg.recording_stream import RecordingStream
 from ..ecg.runtime.batch import Recordings, as_batch
 from ..ecg.runtime.progress import Progress, no_progress
+from .adc import AdcSpec
 from .bundle import Bundle
-from .bundle_file import DEFAULT_MODEL, ModelSpec, as_first_made, load_model
-from .converter import AdcSpec
+from .bundle_file import DEFAULT_MODEL, ModelSpec, find_model, load_model
 from .files.golden import write_golden
 from .recorded import common_model, log_of, model_of, replay_as_recorded
 from .replay import replay_stream
@@ -110,8 +110,9 @@ def _as_recorded(
     warning = None
     if log := log_of(recording):
         bundle = bundle if is_chosen else (model_of(log) or bundle).with_adc(bundle.adc)
-        bundle = as_first_made(bundle, log.info.model_hash)
-        if bundle.hash != log.info.model_hash:
+        if recorded_with := find_model(log.info.model_hash, log.info.leads, bundle):
+            bundle = recorded_with
+        else:
             warning = (
                 f"was recorded with another model, {log.info.model_hash[:12]}. "
                 "For the results that were given then, name its bundle with --model."

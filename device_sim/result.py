@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from ..ecg.recording import WINDOW_S
+from ..ecg.wiring import WiringFault
 from .jit import jit
 from .pipeline.constants import RATE_HZ, STATUSES, WINDOW_SAMPLES
 from .pipeline.estimator import FLAG_ARMS_SWAPPED, FLAG_WIDE
@@ -64,6 +66,8 @@ class WindowResult:
     layers: tuple[NDArray[np.int8], ...]
     #: The counts at 250 Hz and in the pipeline's scale; None if `counts` are those already.
     resampled: NDArray[np.int32] | None = field(default=None, kw_only=True)
+    #: The likely mistake, if the status is "miswired" and the model can name it.
+    wiring_fault: WiringFault | None = field(default=None, kw_only=True)
 
     @property
     def angle_deg(self) -> float | None:
@@ -104,7 +108,7 @@ class WindowResult:
 
     @property
     def start_s(self) -> float:
-        return self.index * WINDOW_SAMPLES / RATE_HZ
+        return float(self.index * WINDOW_S)
 
     @property
     def beats_s(self) -> tuple[float, ...]:

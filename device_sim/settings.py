@@ -10,6 +10,8 @@ from ..ecg.recording import Recording
 SEXES = (None, "male", "female")
 UNKNOWN_AGE = 255
 WIDE_LIMIT_DEG = 120.0
+#: In the first of the settings' words, above the sex.
+_WIRING_CHECKED = 0x80
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class DeviceSettings:
     age_years: float | None = None
     #: An angle over this is flagged as wide. The default is no clinical threshold.
     wide_limit_deg: float = WIDE_LIMIT_DEG
+    #: Someone has checked the electrodes, so a heart that only looks miswired is not refused.
+    wiring_checked: bool = False
 
     def __post_init__(self) -> None:
         if self.sex not in SEXES:
@@ -38,9 +42,10 @@ class DeviceSettings:
             raise QrstkitError(f"the limit of {self.wide_limit_deg}° is not from 0° to 180°.")
 
     def words(self) -> tuple[int, int, int]:
-        """Return the members of `qrst_settings_t`: sex, age in years, limit in centidegrees."""
+        """Return the form on the wire and in files: sex and wiring, years, and centidegrees."""
         age = UNKNOWN_AGE if self.age_years is None else min(int(self.age_years), UNKNOWN_AGE - 1)
-        return SEXES.index(self.sex), age, round(self.wide_limit_deg * 100)
+        wearer = SEXES.index(self.sex) | _WIRING_CHECKED * self.wiring_checked
+        return wearer, age, round(self.wide_limit_deg * 100)
 
     def with_wearer_of(self, recording: Recording) -> "DeviceSettings":
         """Fill in an unknown sex or age from PTB-XL's table, if the recording is listed there."""
@@ -51,9 +56,11 @@ class DeviceSettings:
 
     @classmethod
     def from_words(cls, sex: int, age_years: int, wide_limit_centideg: int) -> "DeviceSettings":
-        """Read the members of `qrst_settings_t`. As on the device, a bad sex code is unknown."""
+        """Read what `words` gave. As on the device, a bad sex code is unknown."""
+        wiring_checked, sex = bool(sex & _WIRING_CHECKED), sex & ~_WIRING_CHECKED
         return cls(
             SEXES[sex] if 0 <= sex < len(SEXES) else None,
             None if age_years == UNKNOWN_AGE else age_years,
             min(wide_limit_centideg, 18000) / 100,
+            wiring_checked,
         )

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..ecg.errors import QrstkitError
-from .bundle import Bundle
+from .bundle_file import ModelSpec, load_model
 from .pipeline.carry import cold_carry
 from .pipeline.constants import NOISE, STATUSES
 from .pipeline.estimator import VECTORS, Estimate, estimate, pipeline_inputs
@@ -32,11 +32,12 @@ class Simulator:
 
     def __init__(
         self,
-        bundle: Bundle,
+        bundle: ModelSpec,
         carry: ArrayLike | None = None,
         index: int = 0,
         settings: DeviceSettings | None = None,
     ) -> None:
+        bundle = load_model(bundle)
         self.settings = settings or DeviceSettings()
         self._bundle = bundle
         self._carry = cold_carry(len(bundle.leads), bundle.adc)

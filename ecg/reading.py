@@ -13,28 +13,13 @@ from .formats.channels import assemble, unreadable
 from .formats.corrections import with_units
 from .formats.empty_leads import with_empty_leads_derived
 from .formats.folders import Listing, SkippedFile, list_folder
-from .formats.registry import FORMAT_NAMES, FORMATS, Format, identify
+from .formats.registry import FORMAT_NAMES, identify
 from .limits import BLOCK_SAMPLES
 from .pieces import joined
 from .read_options import ReadOptions
 from .recording import Recording
 from .recording_stream import RecordingStream
-from .sanity import doubts
-
-__all__ = [
-    "FORMATS",
-    "AnyRecording",
-    "Format",
-    "example_recording",
-    "find_one_recording",
-    "find_recordings",
-    "identify",
-    "list_recordings",
-    "no_recordings_error",
-    "open_recording",
-    "open_with_options",
-    "read_recording",
-]
+from .sanity import implausibilities
 
 #: A recording in memory, an opened one, or the path of one.
 AnyRecording = Recording | RecordingStream | str | os.PathLike[str]
@@ -63,6 +48,7 @@ def read_recording(
 
 def open_recording(
     path: AnyRecording,
+    options: ReadOptions | None = None,
     *,
     rate_hz: float | None = None,
     units: str | None = None,
@@ -70,34 +56,30 @@ def open_recording(
 ) -> RecordingStream:
     """Open a recording to read it in pieces. The arguments are those of `read_recording`.
 
-    A recording that is in memory or open already is passed through.
+    `options` holds the same three for a whole job, and defaults to `ReadOptions.current()`. A
+    recording that is in memory or open already is passed through.
     """
-    given = {"rate_hz": rate_hz, "units": units, "columns": columns}
-    own: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    return open_with_options(path, replace(ReadOptions.current(), **own))
-
-
-def open_with_options(path: AnyRecording, options: ReadOptions | None) -> RecordingStream:
-    """As `open_recording`, with exactly these options. None stands for `ReadOptions.current()`."""
     if isinstance(path, RecordingStream):
         return path
     if isinstance(path, Recording):
         return RecordingStream.of(path)
-    options = options or ReadOptions.current()
+    given = {"rate_hz": rate_hz, "units": units, "columns": columns}
+    own: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    options = replace(options or ReadOptions.current(), **own)
     kind, file = identify(path)
     try:
         stream = assemble(file, with_units(file, kind.read(file, options), options.units))
         if stream.samples * len(stream.leads) <= BLOCK_SAMPLES:
             # The checks would read most of a short recording, and then the job would again.
-            signals_mv = joined([*stream.reader()] or [stream.outline.signals_mv])
+            signals_mv = joined([*stream.reader()] or [stream.header.signals_mv])
             stream = replace(stream, reader=lambda: [signals_mv.copy(order="K")])
         stream = with_empty_leads_derived(stream)
-        notes = (*stream.notes, *doubts(stream))
+        notes = (*stream.notes, *implausibilities(stream))
     except OSError as error:
         raise unreadable(file, error) from error
     except MemoryError:
         raise FileError(file, "is too long to fit in memory. Cut it into parts.") from None
-    return replace(stream, outline=replace(stream.outline, notes=notes))
+    return replace(stream, header=replace(stream.header, notes=notes))
 
 
 def find_recordings(paths: Sequence[str | Path], options: ReadOptions | None = None) -> list[Path]:
@@ -159,4 +141,4 @@ def example_recording() -> Recording:
     if spec is None or spec.origin is None:
         raise UnavailableError("The example ECG comes with pydicom. Run: pip install pydicom")
     path = Path(spec.origin).parent / "data" / "test_files" / "waveform_ecg.dcm"
-    return replace(open_with_options(path, ReadOptions()).read(), name="example")
+    return replace(open_recording(path, ReadOptions()).read(), name="example")

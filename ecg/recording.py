@@ -12,6 +12,9 @@ from .leads import STANDARD_LEADS, canonical_lead, derivation, is_known_lead
 from .resampling import resample
 from .titles import parse_title
 
+#: Every result, of the reference and of a device, is of this many seconds.
+WINDOW_S = 10
+
 _LIMB_LEADS = STANDARD_LEADS[:6]
 _MAY_BE_LEADS = ("channel", "unknown")
 _MOST_LISTED = 12

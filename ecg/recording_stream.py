@@ -16,13 +16,13 @@ class RecordingStream:
     """A recording whose samples stay in their file. It holds no file open, and can be read again.
 
     Attributes:
-        outline: The recording without its samples.
+        header: The recording without its samples.
         samples: The length of each lead.
         reader: Yields all samples from the start, as (samples, leads) in millivolts.
         stored_units: Each lead's units in the file.
     """
 
-    outline: Recording
+    header: Recording
     samples: int
     reader: Callable[[], Iterable[Piece]]
     stored_units: tuple[str, ...] = ()
@@ -30,32 +30,32 @@ class RecordingStream:
     @classmethod
     def of(cls, recording: Recording) -> "RecordingStream":
         signals_mv = recording.signals_mv
-        outline = replace(recording, signals_mv=signals_mv[:0])
-        return cls(outline, len(signals_mv), lambda: [signals_mv])
+        header = replace(recording, signals_mv=signals_mv[:0])
+        return cls(header, len(signals_mv), lambda: [signals_mv])
 
     @property
     def name(self) -> str:
-        return self.outline.name
+        return self.header.name
 
     @property
     def source(self) -> str:
-        return self.outline.source
+        return self.header.source
 
     @property
     def rate_hz(self) -> float:
-        return self.outline.rate_hz
+        return self.header.rate_hz
 
     @property
     def leads(self) -> tuple[str, ...]:
-        return self.outline.leads
+        return self.header.leads
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.outline.notes
+        return self.header.notes
 
     @property
     def unused_channels(self) -> tuple[str, ...]:
-        return self.outline.unused_channels
+        return self.header.unused_channels
 
     @property
     def duration_s(self) -> float:
@@ -63,17 +63,17 @@ class RecordingStream:
 
     def has(self, leads: Iterable[str]) -> bool:
         """As `Recording.has`."""
-        return self.outline.has(leads)
+        return self.header.has(leads)
 
     def select(self, leads: Iterable[str]) -> "RecordingStream":
         """As `Recording.select`. A missing lead is refused now, before anything is read."""
-        outline = self.outline.select(leads)
+        header = self.header.select(leads)
 
         def selected() -> Iterator[Piece]:
             for piece in self.pieces():
-                yield replace(self.outline, signals_mv=piece).select(outline.leads).signals_mv
+                yield replace(self.header, signals_mv=piece).select(header.leads).signals_mv
 
-        return RecordingStream(outline, self.samples, selected)
+        return RecordingStream(header, self.samples, selected)
 
     def pieces(self, samples: int = PIECE_SAMPLES) -> Iterator[Piece]:
         """Arrays of (samples, leads) in millivolts, from the start. Only the last is shorter."""
@@ -92,4 +92,4 @@ class RecordingStream:
         for piece in self.reader():
             signals_mv[filled : filled + len(piece)] = piece
             filled += len(piece)
-        return replace(self.outline, signals_mv=signals_mv[:filled])
+        return replace(self.header, signals_mv=signals_mv[:filled])

@@ -68,7 +68,7 @@ def typical_span_mv(recording: RecordingStream) -> float | None:
     return float(np.median(spans_mv[spans_mv > 0])) if (spans_mv > 0).any() else None
 
 
-def doubts(recording: RecordingStream) -> list[str]:
+def implausibilities(recording: RecordingStream) -> list[str]:
     """Check the rate, the amplitudes and the limb leads, on stretches with heartbeats.
 
     Returns:

@@ -6,8 +6,7 @@ python examples/stream_live.py socket://127.0.0.1:5555 [SECONDS]
 import asyncio
 import sys
 
-from qrstkit.firmware_bridge.streaming import open_stream
-from qrstkit.firmware_bridge.updates import WindowReport
+from qrstkit import WindowReport, open_stream
 
 
 async def watch(source: str, seconds: float) -> None:

@@ -9,10 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import qrstkit
-from qrstkit.quantize.bundling import quantize
-from qrstkit.train.evaluation import evaluate
-from qrstkit.train.fitting import train_model
-from qrstkit.train.settings import settings_for
+from qrstkit import evaluate, quantize_file, settings_for, train_model
 
 
 @contextmanager
@@ -30,7 +27,8 @@ if __name__ == "__main__":
     logging.getLogger("qrstkit").setLevel(logging.INFO)
 
     settings = settings_for("small", epochs=int(epochs[0]) if epochs else None)
-    bundle = quantize(train_model(folder, "V1-RA,V4-RA,V6-RA", settings, progress=progress))
+    run = train_model(folder, "V1-RA,V4-RA,V6-RA", settings, progress=progress)
+    bundle = quantize_file(run)
     qrstkit.save_bundle(bundle, bundle_path)
 
     scores = evaluate(folder, bundle, progress=progress).scores

@@ -6,8 +6,7 @@ python examples/verify_the_c.py [MODEL]
 import sys
 
 import qrstkit
-from qrstkit.boards.profile import profile
-from qrstkit.boards.verify import built_targets, verify_windows
+from qrstkit import built_targets, profile, verify_windows
 
 bundle = qrstkit.load_model(sys.argv[1] if sys.argv[1:] else "three-lead-v2")
 windows = qrstkit.replay(qrstkit.example_recording(), bundle)

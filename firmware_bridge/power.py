@@ -16,13 +16,15 @@ from ..boards.definitions.description import Board, BoardSpec, load_board
 from ..boards.firmware.zephyr_config import connection_parameters
 from ..boards.runners.cpu import CrashError
 from ..boards.runners.mcu.board import EmulatedBoard, Signal, chip_model
-from ..device_sim.adc import digitise_stream
+from ..device_sim.adc import DEFAULT_ADC
 from ..device_sim.bundle import Bundle
-from ..device_sim.converter import DEFAULT_ADC
+from ..device_sim.bundle_file import ModelSpec, load_model
+from ..device_sim.digitising import digitise_stream
 from ..device_sim.pipeline.constants import RATE_HZ, WINDOW_SAMPLES
 from ..ecg.errors import QrstkitError
 from ..ecg.read_options import ReadOptions
-from ..ecg.reading import example_recording, find_one_recording, open_with_options
+from ..ecg.reading import example_recording, find_one_recording, open_recording
+from ..ecg.recording import WINDOW_S
 from ..ecg.runtime.progress import Progress, no_progress
 from .protocol.follower import Follower
 from .protocol.frames import Frame
@@ -34,7 +36,6 @@ from .protocol.store_messages import Mode, StoreCommand
 #: also sends every sample and result.
 MODES = ("events", "stream")
 
-_WINDOW_S = WINDOW_SAMPLES // RATE_HZ
 _STEP_S = 0.125
 _RETRY_S = 0.5
 _PATIENCE_S = 10
@@ -43,7 +44,7 @@ _log = logging.getLogger(__name__)
 
 
 def estimate_power(
-    bundle: Bundle,
+    bundle: ModelSpec,
     board: BoardSpec,
     mode: str = "events",
     battery_mah: float = 220,
@@ -77,6 +78,7 @@ def estimate_power(
         QrstkitError: An argument is wrong, the board cannot be emulated, or its firmware does not
             build, run or keep up.
     """
+    bundle = load_model(bundle)
     if not 0 < battery_mah < math.inf:
         raise QrstkitError(f"a battery of {battery_mah} mAh is none. Give a charge above 0.")
     table = load_currents(currents)
@@ -122,10 +124,10 @@ def count_activity(
     device = EmulatedBoard(board, elf, len(bundle.leads), signal)
     host = _Host(device)
     try:
-        with progress(f"Running {board.name}", windows * _WINDOW_S) as advance:
+        with progress(f"Running {board.name}", windows * WINDOW_S) as advance:
             host.connect(quiet=mode == "events")
             counter = ActivityCounter(device)
-            for _ in range(windows * _WINDOW_S):
+            for _ in range(windows * WINDOW_S):
                 host.listen(1)
                 advance()
             activity = counter.read(host.writes, connection)
@@ -213,7 +215,7 @@ def _signal(
 ) -> Signal:
     """The start of a recording on the front end's channels, repeated if it is short."""
     source = example_recording() if path is None else find_one_recording(path, read_options)
-    recording = open_with_options(source, read_options)
+    recording = open_recording(source, read_options)
     channels = board.channels or bundle.leads
     wired = [lead for lead in channels if lead]
     pieces = [np.zeros((0, len(wired)), np.int32)]

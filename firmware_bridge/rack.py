@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from ..device_sim.bundle import Bundle
-from ..device_sim.bundle_file import find_model, shipped_bundles
+from ..device_sim.bundle_file import ModelSpec, find_model, load_model, shipped_bundles
 from ..device_sim.settings import DeviceSettings
 from ..ecg.errors import AllFailedError, FileError, QrstkitError
 from ..ecg.runtime.batch import Recordings, as_batch
@@ -18,10 +18,10 @@ from ..ecg.runtime.junit import JUnitCase, file_error_cases, write_junit
 from ..ecg.runtime.progress import Progress, no_progress
 from .links.several import run_each
 from .links.sources import DEFAULT_BAUD, DEFAULT_TIMEOUT_S
+from .patch.checking import WindowCheck
 from .session import connect
-from .validation.checking import WindowCheck
-from .validation.recording_feed import RecordingFeed
 from .validator import Validation, Validator
+from .validator.recording_feed import RecordingFeed
 
 _log = logging.getLogger(__name__)
 
@@ -90,7 +90,7 @@ class RackValidation:
 
 def validate_devices(
     sources: str | Sequence[str],
-    bundle: Bundle | None = None,
+    bundle: ModelSpec | None = None,
     inject: Recordings | None = None,
     *,
     settings: DeviceSettings | None = None,
@@ -122,6 +122,7 @@ def validate_devices(
     Raises:
         QrstkitError: A source is given twice, a time is not finite, or `inject` has no recording.
     """
+    bundle = None if bundle is None else load_model(bundle)
     if not math.isfinite(timeout_s + (seconds or 0)):
         raise QrstkitError("--seconds and --timeout take a finite number of seconds.")
     sources = [sources] if isinstance(sources, str) else list(sources)

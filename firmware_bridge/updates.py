@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..device_sim.converter import DEFAULT_ADC, Adc
+from ..device_sim.adc import DEFAULT_ADC, Adc
 from ..device_sim.files.stream_log import true_beats_s, true_heart_rate_bpm
 from ..device_sim.pipeline.change import ChangeEvent
-from ..device_sim.pipeline.constants import MV_PER_STEP, RATE_HZ, WINDOW_SAMPLES
+from ..device_sim.pipeline.constants import MV_PER_STEP
 from ..device_sim.pipeline.estimator import FLAG_ARMS_SWAPPED, FLAG_WIDE
 from ..device_sim.pipeline.pacing import FLAG_PACED
 from ..device_sim.result import WindowResult
+from ..ecg.recording import WINDOW_S
 from .protocol.messages import Result
 
-WINDOW_S = WINDOW_SAMPLES / RATE_HZ
 #: The status of a window whose result never came.
 NO_RESULT = "no_result"
 #: What the simulator made of a window. Any other `validation` is a flaw of `windows`.

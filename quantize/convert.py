@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..device_sim.int8.tflite_graph import OUTPUT_NAME, UnsupportedLayerError
-from ..device_sim.int8.tflite_reader import RECURRENT_CAUSE, UnsupportedModelError
+from ..device_sim.int8.tflite_graph import OUTPUT_NAME, UnsupportedLayerError, UnsupportedModelError
+from ..device_sim.int8.tflite_reader import RECURRENT_CAUSE
 from ..device_sim.pipeline.network_input import INPUT_SCALE
 from ..train.networks.backend import keras, quietly, tf
 from .rewriting import for_device

@@ -4,8 +4,8 @@ import numpy as np
 import tflite
 from numpy.typing import NDArray
 
-from ..device_sim.adc import digitise
 from ..device_sim.bundle import Bundle
+from ..device_sim.digitising import digitise
 from ..device_sim.pipeline.carry import cold_carry
 from ..device_sim.pipeline.constants import WINDOW_SAMPLES
 from ..device_sim.pipeline.estimator import pipeline_inputs

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..device_sim.bundle import Bundle
-from ..device_sim.int8.tflite_reader import UnsupportedModelError
+from ..device_sim.int8.tflite_graph import UnsupportedModelError
 from ..ecg.errors import FileError, QrstkitError
 from ..ecg.leads import parse_leads
 from ..ecg.runtime.batch import PathLike, Recordings, as_batch
 from ..ecg.runtime.progress import Progress, no_progress
 from ..train.data.folds import without_test_folds
-from ..train.run import load_run
+from ..train.run import Run, load_run
 from . import own_model
 from .bundling import ROUNDING_SCORE, quantize
 from .inputs import inputs_of
@@ -32,7 +32,7 @@ _log = logging.getLogger(__name__)
 
 
 def quantize_file(
-    source: PathLike,
+    source: Run | PathLike,
     leads: str | Sequence[str] | None = None,
     *,
     data: Recordings | None = None,
@@ -46,7 +46,7 @@ def quantize_file(
     the layer that loses most, as does `scores["int8_against_float_deg"]["worst_layer"]`.
 
     Args:
-        source: The folder of a run, a `.keras` or `.h5` file, or an integer `.tflite`.
+        source: A run or its folder, a `.keras` or `.h5` file, or an integer `.tflite`.
         leads: The leads that a Keras or TFLite model takes, such as `"I,II,V2"`.
         data: Recordings that set the int8 ranges of a Keras model. By default, synthetic ECGs.
         front_end: The analogue filters that a Keras or TFLite model was trained behind.
@@ -57,6 +57,15 @@ def quantize_file(
         FileError: `source` cannot be read, or has a layer, which it names, that cannot be run.
         QrstkitError: The arguments do not suit `source`, or `data` has no usable window.
     """
+    if isinstance(source, Run):
+        if leads or data or front_end:
+            raise QrstkitError(
+                "a run knows its leads, data and front end. Leave those options out."
+            )
+        bundle = quantize(source)
+        from ..train.networks.keras_graph import to_keras
+
+        return _with_worst_layer(bundle, to_keras(source.network), source.inputs)
     try:
         if kind := own_model.kind_of(source):
             if not leads:
@@ -73,14 +82,7 @@ def quantize_file(
             bundle = own_model.bundle_keras(model, pipeline, samples)
             return _with_worst_layer(bundle, model, own_model.stacked(samples))
 
-        run = load_run(source)
-        if leads or data or front_end:
-            raise QrstkitError(
-                "a run knows its leads, data and front end. Leave those options out."
-            )
-        from ..train.networks.keras_graph import to_keras
-
-        return _with_worst_layer(quantize(run), to_keras(run.network), run.inputs)
+        return quantize_file(load_run(source), leads, data=data, front_end=front_end)
     except UnsupportedModelError as error:
         raise FileError(source, f"{error}.") from error
 

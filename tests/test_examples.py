@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from qrstkit import example_recording, load_model
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from support.patches import counts_file, host_firmware, virtual_patch
 from support.stand_ins import provide
 

@@ -2,14 +2,21 @@
 
 import ast
 import re
+from collections import Counter
 from graphlib import TopologicalSorter
 
 from qrstkit import synthetic_ecg
 from support.commands import qrstkit, write_record
 from support.interface import commands
-from support.released_names import source_files
+from support.manual import ROOT
 
-FILES = source_files()
+FILES = {
+    ".".join(("qrstkit", *path.relative_to(ROOT).with_suffix("").parts)).removesuffix(
+        ".__init__"
+    ): path
+    for init in ROOT.glob("*/__init__.py")
+    for path in init.parent.rglob("*.py")
+}
 
 
 def imports_of(name, path):
@@ -31,6 +38,11 @@ def test_no_files_import_each_other_in_a_cycle():
 def test_every_folder_says_what_it_is_for():
     inits = (path for path in FILES.values() if path.name == "__init__.py")
     assert [p for p in inits if not ast.get_docstring(ast.parse(p.read_text("utf-8")))] == []
+
+
+def test_no_folder_has_over_18_modules():
+    modules = Counter(path.parent for path in FILES.values() if path.name != "__init__.py")
+    assert max(modules.values()) <= 18, modules.most_common(1)
 
 
 def test_each_commands_help_is_in_words_and_has_an_example_with_its_own_flags():

@@ -7,7 +7,7 @@ from functools import cache
 import pytest
 
 from qrstkit import example_recording, load_model
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from support.commands import qrstkit
 from support.interface import commands
 from support.manual import PAGES, anchors_of, steps_of

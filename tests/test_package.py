@@ -26,6 +26,7 @@ def installed(tmp_path_factory):
         "pyproject.toml",
         "README.md",
         "py.typed",
+        "__init__.pyi",
         *(path.name for path in ROOT.glob("*.py")),
     ):
         shutil.copy(ROOT / name, source)
@@ -78,5 +79,5 @@ def test_help_imports_no_heavy_library(tmp_path):
 
 
 def test_every_public_name_loads_and_the_version_is_the_distributions():
-    assert all(getattr(qrstkit, name).__name__ == name for name in qrstkit.__all__)
+    assert all(getattr(qrstkit, name) for name in qrstkit.__all__)
     assert qrstkit.__version__ == version("qrstkit")

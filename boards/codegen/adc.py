@@ -1,6 +1,6 @@
 """A converter's description and its resampler, as values for the C templates."""
 
-from ...device_sim.converter import Adc
+from ...device_sim.adc import Adc
 from ...device_sim.pipeline.constants import FULL_SCALE, MV_PER_COUNT
 from ...device_sim.pipeline.resampler import design
 

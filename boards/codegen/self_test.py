@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ...device_sim.adc import DEFAULT_ADC, Adc
 from ...device_sim.bundle import Bundle
-from ...device_sim.converter import DEFAULT_ADC, Adc
 from ...device_sim.pipeline.constants import MV_PER_COUNT, RATE_HZ
 from ...device_sim.result import WindowResult
 from ...device_sim.simulator import Simulator

@@ -34,7 +34,8 @@ typedef enum {
     QRST_SATURATION = 2,
     QRST_TOO_FEW_BEATS = 3,
     QRST_NOISE = 4,
-    QRST_IRREGULAR_RHYTHM = 5
+    QRST_IRREGULAR_RHYTHM = 5,
+    QRST_MISWIRED = 6
 } qrst_status_t;
 
 typedef enum {
@@ -62,17 +63,21 @@ typedef enum {
 #define QRST_FLAG_ARMS_SWAPPED 2
 /* Pacemaker spikes were found and blanked. It is set on a refusal too. */
 #define QRST_FLAG_PACED 4
+/* With QRST_MISWIRED, the flags from this bit up hold the number of the likely mistake, or 0. */
+#define QRST_FAULT_SHIFT 3
 
 typedef enum { QRST_SEX_UNKNOWN = 0, QRST_SEX_MALE = 1, QRST_SEX_FEMALE = 2 } qrst_sex_t;
 #define QRST_AGE_UNKNOWN 255
 /* A default, and no clinical threshold. */
 #define QRST_WIDE_LIMIT_CENTIDEG 12000
 
-/* Only a model that was trained with sex and age uses them. */
 typedef struct {
+    /* Only a model that was trained with sex and age uses them. */
     uint8_t sex;
     uint8_t age_years;
     uint16_t wide_limit_centideg;
+    /* Someone has checked the electrodes, so a heart that only looks miswired is not refused. */
+    bool wiring_checked;
 } qrst_settings_t;
 
 typedef struct {
@@ -210,6 +215,8 @@ const char *qrst_status_name(int status);
 #define QRST_MOVED_QRS 1
 #define QRST_MOVED_T 2
 #define QRST_MOVED_ANGLE 4
+/* Alone, in place of those: both vectors turned together, as with posture. No lasting change. */
+#define QRST_MOVED_AXIS 8
 
 typedef struct {
     /* QRST_MOVED_ bits: what passed the wearer's limit. */

@@ -84,7 +84,7 @@ qrst_status_t qrst_average_status(int32_t amplitude, const qrst_result_t *result
 
 const char *qrst_status_name(int status) {
     /* Arrays and not pointers, which position-independent code would have to write at load time. */
-    static const char names[][17] = {"ok",    "lead_off",        "saturation", "too_few_beats",
-                                     "noise", "irregular_rhythm"};
-    return status >= QRST_OK && status <= QRST_IRREGULAR_RHYTHM ? names[status] : "unknown";
+    static const char names[][17] = {"ok",    "lead_off",         "saturation", "too_few_beats",
+                                     "noise", "irregular_rhythm", "miswired"};
+    return status >= QRST_OK && status <= QRST_MISWIRED ? names[status] : "unknown";
 }

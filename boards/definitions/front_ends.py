@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...device_sim.converter import Adc
+from ...device_sim.adc import Adc
 from ...device_sim.pipeline.constants import RATE_HZ
 from ...ecg.errors import QrstkitError
 from .wiring import Wiring, route_inputs, wire

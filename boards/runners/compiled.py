@@ -8,7 +8,8 @@ from pathlib import Path
 
 from ...device_sim.result import Stages, WindowResult
 from ..toolchain import HOST, compile_program
-from .emulator import INPUT, OUTPUT, CrashError, Emulator, Image
+from .cpu import INPUT, OUTPUT, CrashError
+from .emulator import Emulator, Image
 from .trace import harness_sources, read_stages
 
 _SANITIZERS = ("-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")

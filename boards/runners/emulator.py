@@ -7,11 +7,9 @@ from dataclasses import dataclass
 from elftools.elf.elffile import ELFFile
 
 from ..cores import find_core
-from .cpu import INPUT, OUTPUT, STACK, STACK_BYTES, BlockHook, Cpu, CrashError
+from .cpu import STACK, STACK_BYTES, BlockHook, Cpu
 from .qemu_cpu import QemuCpu, check_qemu
 from .unicorn_cpu import UnicornCpu
-
-__all__ = ["INPUT", "OUTPUT", "CrashError", "Emulator", "Image", "Symbol", "check_emulator"]
 
 #: Fills the stack, so that its high-water mark can be found.
 _STACK_PAINT = b"\xa5"

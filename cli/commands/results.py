@@ -12,16 +12,12 @@ from ..output.terminal import out, printable, say
 if TYPE_CHECKING:
     from ...ecg.runtime.batch import Batch
 
-Result = Row
-#: They are printed only once their recording has been read to its end, so never in part.
-Results = PackedRows
-
 _FLAGS = {"wide": "wide", "arms_swapped": "arms swapped", "paced": "paced"}
 _TEXT_COLUMNS = 2
 
 
 def show_results(
-    recordings: Sequence[Results],
+    recordings: Sequence[PackedRows],
     columns: dict[str, str],
     batch: "Batch",
     as_json: bool,
@@ -55,7 +51,7 @@ def show_results(
     say_leftovers(batch)
 
 
-def _row(result: Result, columns: Iterable[str]) -> tuple[str, ...]:
+def _row(result: Row, columns: Iterable[str]) -> tuple[str, ...]:
     return (
         printable(result["record"]),
         ", ".join([result["status"], *(text for key, text in _FLAGS.items() if result.get(key))]),

@@ -21,10 +21,10 @@ def open_one(
     path: Path, warnings: list[dict[str, str]], read_options: ReadOptions | None = None
 ) -> "RecordingStream":
     """Open the recording at `one_path`. Its notes are printed, and added to `warnings`."""
-    from ...ecg.reading import open_with_options
+    from ...ecg.reading import open_recording
 
     file = one_path(path, read_options)
-    recording = open_with_options(file, read_options)
+    recording = open_recording(file, read_options)
     for note in recording.notes:
         warn(f"{file}: {note}")
         warnings.append({"file": str(file), "message": note})

@@ -32,7 +32,7 @@ def check_outputs(
 
 
 def _is_recording(path: Path, read_options: ReadOptions | None) -> bool:
-    from ...ecg.reading import identify
+    from ...ecg.formats.registry import identify
 
     try:
         kind, file = identify(path)

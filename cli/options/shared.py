@@ -64,12 +64,21 @@ WideLimitOption = Annotated[
         "--wide-limit", metavar="DEG", help="Flag an angle over this as wide.", show_default="120"
     ),
 ]
+WiringCheckedFlag = Annotated[
+    bool,
+    typer.Option(
+        "--wiring-checked",
+        help="You have checked the electrodes: do not refuse a heart that only looks miswired.",
+    ),
+]
 
 
 def device_settings(
-    sex: str | None, age: float | None, wide_limit: float | None
+    sex: str | None, age: float | None, wide_limit: float | None, wiring_checked: bool = False
 ) -> "DeviceSettings":
     from ...device_sim.settings import WIDE_LIMIT_DEG, DeviceSettings
 
     sex = sex and {"m": "male", "f": "female"}.get(sex.lower(), sex.lower())
-    return DeviceSettings(sex, age, WIDE_LIMIT_DEG if wide_limit is None else wide_limit)
+    return DeviceSettings(
+        sex, age, WIDE_LIMIT_DEG if wide_limit is None else wide_limit, wiring_checked
+    )

@@ -6,8 +6,8 @@ from typing import Any
 
 from ...firmware_bridge.protocol.messages import Source
 from ...firmware_bridge.rack import DeviceValidation, RackValidation
-from ...firmware_bridge.validation.diagnosis import LeadSignal
 from ...firmware_bridge.validator import Validation
+from ...firmware_bridge.validator.diagnosis import LeadSignal
 from .terminal import complain, out, print_table, printable, warn
 
 RACK_HEADER = ("Source", "Verdict", "Checked", "Mismatches", "Lost frames", "Diagnoses")

@@ -8,7 +8,7 @@ from matplotlib import rc_context
 
 from ...device_sim.bundle import Bundle
 from ...ecg.read_options import ReadOptions
-from ...ecg.reading import open_with_options
+from ...ecg.reading import open_recording
 from ...ecg.reference.measure import measure
 from ...train.cases import Case
 from ...train.scores import RESAMPLES, Estimate, Scores, answered, differences_deg
@@ -143,7 +143,7 @@ def _worst(cases: Sequence[Case], bundle: Bundle, read_options: ReadOptions | No
     for case, (left, right) in zip(
         worst, figure.subplots(len(worst), 2, squeeze=False), strict=True
     ):
-        recording = open_with_options(case.source, read_options)
+        recording = open_recording(case.source, read_options)
         draw_reference_beat(left, measure(recording)[case.window])
         name = " ".join((printable(case.record), f"at {10 * case.window} s", *case.classes))
         left.set_title(f"{name}: reference {case.reference_deg:.0f}°")

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
 from ...device_sim.pipeline.constants import RATE_HZ, Constants
-from ...train.serial.strips import Strip
+from ...device_sim.trend.strips import Strip
 from .page import BLUE, GREY, ORANGE, new_figure
 
 _GRID = "#f3cfcf"

@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...device_sim.trend.periods import DAY_S, HOUR_S
+from ...device_sim.trend.series import Trend
+from ...device_sim.trend.strips import strips_of
 from ...train.serial.holter import HolterSummary
-from ...train.serial.strips import strips_of
-from ...train.serial.trend import Trend
-from ...train.serial.wear import DAY_S, HOUR_S
 from ..output.clock import elapsed
 from .page import BLUE, GREEN, GREY, ORANGE, STYLE, embedded, new_figure, write_report
 from .strips import draw_strip

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from ...ecg.errors import FileError, QrstkitError
 from ...ecg.runtime.junit import JUnitCase, file_error_cases, write_junit
+from ..adc import AdcSpec, parse_adc
 from ..bundle import Bundle
-from ..bundle_file import NO_MODEL, ModelSpec, as_first_made, find_model, load_model, shipped_models
-from ..converter import AdcSpec, parse_adc
+from ..bundle_file import NO_MODEL, ModelSpec, find_model, load_model, shipped_models
 from ..mismatch import Mismatch, first_mismatch
 from ..pipeline.carry import cold_carry
 from ..pipeline.detector import MAX_PEAKS
@@ -60,7 +60,7 @@ class GoldenCheck:
 
 def write_golden(
     path: str | os.PathLike[str],
-    bundle: Bundle,
+    bundle: ModelSpec,
     replays: Iterable[tuple[str, Sequence[WindowResult]]],
 ) -> None:
     """Write a golden file.
@@ -73,6 +73,7 @@ def write_golden(
     Raises:
         FileError: There is no window, or the file cannot be written.
     """
+    bundle = load_model(bundle)
     rows: dict[str, list[Any]] = {"record": [], "window": [], "settings": [], "counts": []}
     reached: dict[str, list[int]] = {}
     for record, windows in replays:
@@ -173,8 +174,8 @@ def _check(path: str | os.PathLike[str], model: ModelSpec | None, wanted: AdcSpe
 
     if wanted is not None and parse_adc(wanted) != adc:
         raise FileError(path, f"holds the counts of another converter, {adc}. Leave --adc out.")
-    bundle = as_first_made(_model_for(Path(path), source, written_by, leads, model), written_by)
-    bundle = bundle.with_adc(adc)
+    bundle = _model_for(Path(path), source, written_by, leads, model)
+    bundle = (find_model(written_by, leads, bundle) or bundle).with_adc(adc)
     simulator = Simulator(bundle)
     mismatches = []
     for row, index in enumerate(indices):

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...ecg.errors import FileError, QrstkitError
-from ..converter import DEFAULT_ADC, Adc, parse_adc
+from ..adc import DEFAULT_ADC, Adc, parse_adc
 from ..pipeline.constants import RATE_HZ
 from ..settings import DeviceSettings
 from .archive import check_version

@@ -28,8 +28,6 @@ from .tflite_parameters import (
     points_and_channels,
 )
 
-__all__ = ["LAYER_OF", "Sources", "device_weights", "points_and_channels", "time_axis"]
-
 
 def time_axis(operator: Operator, kernel_height: int) -> int:
     """Which of the height (1) and width (2) of a convolution's or pooling's input is time."""

@@ -22,14 +22,6 @@ from .tflite_graph import (
 )
 from .tflite_lowering import LAYER_OF
 
-__all__ = [
-    "RECURRENT_CAUSE",
-    "UnsupportedModelError",
-    "damage_refused",
-    "lower_graph",
-    "read_network",
-]
-
 #: What layer normalisation is converted to.
 _NORMALISING = ("SQUARE", "SQUARED_DIFFERENCE", "RSQRT")
 _RECURRENT = ("WHILE", "UNIDIRECTIONAL_SEQUENCE_LSTM", "UNIDIRECTIONAL_SEQUENCE_RNN")

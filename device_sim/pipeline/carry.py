@@ -8,7 +8,7 @@ Behind another converter, the resampler's last frames follow them.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..converter import DEFAULT_ADC, Adc
+from ..adc import DEFAULT_ADC, Adc
 from .resampler import history_words
 
 #: Samples since the cold start, counted only as far as the baseline needs.

@@ -16,6 +16,7 @@ from typing import Protocol
 
 from ...ecg.errors import QrstkitError
 from .angle import angle_centideg
+from .constants import LATEST_CONSTANTS, Constants
 
 #: The bits of `ChangeEvent.moved`, in the order of the parts.
 MOVED_QRS, MOVED_T, MOVED_ANGLE = 1, 2, 4
@@ -73,12 +74,16 @@ class ChangeDetector:
 
     Args:
         words: To join a stream at a later window, the `words` that the detector held before it.
+        constants: Those of the model whose results it is given.
 
     Raises:
         QrstkitError: There are not 20 words.
     """
 
-    def __init__(self, words: Iterable[int] | None = None) -> None:
+    def __init__(
+        self, words: Iterable[int] | None = None, constants: Constants = LATEST_CONSTANTS
+    ) -> None:
+        self._marks_axis_shifts = bool(constants.marks_axis_shifts)
         state = [0] * CHANGE_WORDS if words is None else [int(word) for word in words]
         if len(state) != CHANGE_WORDS:
             raise QrstkitError(f"a change detector has {CHANGE_WORDS} words, not {len(state)}.")

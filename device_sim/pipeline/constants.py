@@ -6,10 +6,12 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-#: Version 2 adds the constants from `spike_counts` on. A model with them off is still version 1.
-PIPELINE_VERSION = 2
+from ...ecg.recording import WINDOW_S
+
+#: A model has the oldest version that holds all its constants that are on; see `_FIRST_ADDED`.
+PIPELINE_VERSION = 3
 RATE_HZ = 250
-WINDOW_SAMPLES = 10 * RATE_HZ
+WINDOW_SAMPLES = WINDOW_S * RATE_HZ
 MAX_LEADS = 8
 
 #: The largest count of the 24-bit converter. A lead at plus or minus this count is saturated.
@@ -22,8 +24,16 @@ MV_PER_COUNT = 2400 / 6 / 2**23
 MV_PER_STEP = MV_PER_COUNT * 1024 / 20
 
 #: A window's status, by its code on the device. Codes are only ever added.
-STATUSES = ("ok", "lead_off", "saturation", "too_few_beats", "noise", "irregular_rhythm")
-OK, LEAD_OFF, SATURATION, TOO_FEW_BEATS, NOISE, IRREGULAR_RHYTHM = range(len(STATUSES))
+STATUSES = (
+    "ok",
+    "lead_off",
+    "saturation",
+    "too_few_beats",
+    "noise",
+    "irregular_rhythm",
+    "miswired",
+)
+OK, LEAD_OFF, SATURATION, TOO_FEW_BEATS, NOISE, IRREGULAR_RHYTHM, MISWIRED = range(len(STATUSES))
 #: The host's status for a recording that ends before its first window does.
 TOO_SHORT = "too_short"
 
@@ -97,6 +107,9 @@ class Constants(NamedTuple):
     #: A broad peak this soon after a beat that is not broad is its T wave, however tall.
     broad_t_samples: int = 0
 
+    #: 1 marks a turn of both vectors together as a shift of axis, and not as a lasting change.
+    marks_axis_shifts: int = 0
+
 
 #: The constants of new models and of `--model none`. `Constants()` are those of the first models.
 LATEST_CONSTANTS = Constants(
@@ -110,7 +123,11 @@ LATEST_CONSTANTS = Constants(
     broad_t_samples=100,
 )
 
-_SINCE_VERSION_2 = Constants._fields[Constants._fields.index("spike_counts") :]
+#: The constants that `--model none` has had in any release, newest first.
+RELEASED_CONSTANTS = (LATEST_CONSTANTS, Constants())
+
+# The first constant that each later version added. At 0, each added one gives the old bits.
+_FIRST_ADDED = {2: "spike_counts", 3: "marks_axis_shifts"}
 
 
 # Within these bounds no stage overflows 32 bits or reads outside its buffers, in Python or in C.
@@ -133,6 +150,7 @@ _BOUNDS = {
     "max_t_gain_bits": (0, 5),
     "spike_counts": (0, 2**20),
     "blank_samples": (0, 12),
+    "marks_axis_shifts": (0, 1),
 }
 
 
@@ -146,15 +164,21 @@ def packed(constants: Constants) -> Constants:
 def described_pipeline(constants: Constants) -> dict[str, Any]:
     """Return the `version` and `constants` that files and hashes hold: the oldest that serves."""
     values = constants._asdict()
-    if any(values[name] for name in _SINCE_VERSION_2):
-        return {"version": PIPELINE_VERSION, "constants": values}
-    first = {name: value for name, value in values.items() if name not in _SINCE_VERSION_2}
-    return {"version": 1, "constants": first}
+    for version in range(PIPELINE_VERSION, 1, -1):
+        added = _added_since(version)
+        if any(values.get(name) for name in added):
+            return {"version": version, "constants": values}
+        values = {name: value for name, value in values.items() if name not in added}
+    return {"version": 1, "constants": values}
+
+
+def _added_since(version: int) -> tuple[str, ...]:
+    return Constants._fields[Constants._fields.index(_FIRST_ADDED[version]) :]
 
 
 def checked_constants(values: Mapping[str, object]) -> Constants:
     """`values` as constants that are safe to run. Raises ValueError with what is wrong."""
-    values = dict.fromkeys(_SINCE_VERSION_2, 0) | dict(values)
+    values = dict.fromkeys(_added_since(2), 0) | dict(values)
     if odd := sorted(set(values) ^ set(Constants._fields)):
         raise ValueError(f"pipeline constants are missing or unknown: {', '.join(odd)}")
     numbers = {}

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..converter import DEFAULT_ADC, Adc
+from ..adc import DEFAULT_ADC, Adc
 from .averager import averaged_beat, dominant_template, gather_beats
 from .beats import choose_beats, median_interval
 from .carry import AGE, AGE_BITS, LEAD_WORDS, LEADS

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..converter import Adc
+from ..adc import Adc
 from ..jit import jit
 from .constants import FULL_SCALE, MV_PER_COUNT, NO_SAMPLE, RATE_HZ, WINDOW_SAMPLES
 

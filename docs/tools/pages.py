@@ -1,6 +1,5 @@
 """A MkDocs hook for the pages that come from the code: the commands, the API and the front page."""
 
-import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -24,8 +23,7 @@ def on_config(config: Any) -> None:
     """Show mkdocstrings the package under its own name, whatever the checkout is called."""
     package = Path(_SOURCES.name, "qrstkit")
     package.mkdir(exist_ok=True)
-    for path in ROOT.glob("*.py"):
-        shutil.copy(path, package)
+    shutil.copy(ROOT / "__init__.pyi", package / "__init__.py")
     for folder in (path.parent for path in ROOT.glob("*/__init__.py")):
         ignore = shutil.ignore_patterns("__pycache__")
         shutil.copytree(folder, package / folder.name, ignore=ignore, dirs_exist_ok=True)
@@ -36,6 +34,7 @@ def on_files(files: Files, config: Any) -> Files:
     pages = {
         "index.md": _from_root("README.md"),
         "contributing.md": _from_root("CONTRIBUTING.md"),
+        "changelog.md": _from_root("CHANGELOG.md"),
         "commands.md": _commands(),
         "api-reference.md": _api(),
     }
@@ -47,7 +46,11 @@ def on_files(files: Files, config: Any) -> Files:
 def _from_root(name: str) -> str:
     text = (ROOT / name).read_text("utf-8")
     text = text.replace("[examples/](examples)", "`examples/`")
-    return text.replace("](docs/", "](").replace("](CONTRIBUTING.md", "](contributing.md")
+    return (
+        text.replace("](docs/", "](")
+        .replace("](CONTRIBUTING.md", "](contributing.md")
+        .replace("](CHANGELOG.md", "](changelog.md")
+    )
 
 
 def _commands() -> str:
@@ -66,9 +69,5 @@ def _commands() -> str:
 
 
 def _api() -> str:
-    """What `qrstkit` exports, and every name that a page gives in full."""
-    names = {f"qrstkit.{name}" for name in qrstkit.__all__}
-    for page in (ROOT / "docs").glob("*.md"):
-        names.update(re.findall(r"`(qrstkit(?:\.\w+){3,})[`(]", page.read_text("utf-8")))
-    ordered = sorted(names, key=lambda name: (name.count(".") > 1, name.casefold()))
+    ordered = (f"qrstkit.{name}" for name in sorted(qrstkit.__all__, key=str.casefold))
     return "\n\n".join(["# Functions and classes", *(f"::: {name}" for name in ordered)])

@@ -1,13 +1,11 @@
 """PhysioNet data sets, fetched file by file, checked, and resumed after any interruption."""
 
 import hashlib
-import itertools
 import os
 import re
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass
 from http import HTTPStatus
 from pathlib import Path, PurePosixPath, PureWindowsPath
@@ -17,7 +15,7 @@ import requests
 
 from ..errors import FileError, QrstkitError
 from ..runtime.atomic import write_atomically
-from ..runtime.progress import Advance, Progress, no_progress
+from ..runtime.progress import Progress, no_progress
 from .catalog import PHYSIONET_URL, data_set
 
 CHECKSUMS_NAME = "SHA256SUMS.txt"
@@ -35,38 +33,12 @@ class DownloadError(QrstkitError):
 
 
 @dataclass(frozen=True)
-class Download:
+class FetchedDataSet:
     """How many files were fetched into `folder`, and how many were already there and intact."""
 
     folder: Path
     fetched: int
     kept: int
-
-
-def download(
-    name: str,
-    destination: str | os.PathLike[str],
-    *,
-    base_url: str = PHYSIONET_URL,
-    progress: Callable[[int, int], None] | None = None,
-    retry_wait_s: float = 1.0,
-) -> Download:
-    """As `download_data_set`, but `progress` is called with (files done, all files)."""
-
-    @contextmanager
-    def counting(description: str, total: int | None) -> Iterator[Advance]:
-        done = itertools.count()
-
-        def advance() -> None:
-            if progress:
-                progress(next(done), total or 0)
-
-        advance()
-        yield advance
-
-    return download_data_set(
-        name, destination, base_url=base_url, progress=counting, retry_wait_s=retry_wait_s
-    )
 
 
 def download_data_set(
@@ -76,7 +48,7 @@ def download_data_set(
     base_url: str = PHYSIONET_URL,
     progress: Progress = no_progress,
     retry_wait_s: float = 1.0,
-) -> Download:
+) -> FetchedDataSet:
     """Download a PhysioNet data set, or complete and repair a copy of it.
 
     A file gets its name only once its checksum is right, so the folder is usable at any time.
@@ -116,7 +88,7 @@ def download_data_set(
         server.stopping.set()
         pool.shutdown(cancel_futures=True)
         server.close()
-    return Download(folder, fetched, len(files) - fetched)
+    return FetchedDataSet(folder, fetched, len(files) - fetched)
 
 
 def _header_last(file: str) -> tuple[str, bool]:

@@ -11,9 +11,10 @@ import numpy as np
 
 from ..errors import FileError
 from ..formats.folders import SkippedFile
+from ..formats.registry import identify
 from ..leads import derivable_leads
 from ..read_options import ReadOptions
-from ..reading import identify, list_recordings, no_recordings_error, open_with_options
+from ..reading import list_recordings, no_recordings_error, open_recording
 from ..runtime.progress import Progress, no_progress
 from ..units import spelling
 from .ptbxl import AGE_OVER_89, RecordInfo, find_table, listed_records, record_info
@@ -123,7 +124,7 @@ def summarize(
         FileError: The file cannot be read.
     """
     kind, file = identify(path)
-    recording = open_with_options(file, read_options)
+    recording = open_recording(file, read_options)
     leads = recording.leads
     missing = np.zeros(len(leads), int)
     for piece in recording.reader():

@@ -112,7 +112,7 @@ def assemble(path: Path, contents: Contents) -> RecordingStream:
         except OSError as error:
             raise unreadable(path, error) from error
 
-    outline = Recording(
+    header = Recording(
         name=record_name(path),
         rate_hz=rate_hz,
         leads=tuple(leads),
@@ -121,7 +121,7 @@ def assemble(path: Path, contents: Contents) -> RecordingStream:
         notes=tuple(dict.fromkeys(notes)),
         unused_channels=(*unused, *contents.unused),
     )
-    return RecordingStream(outline, samples, millivolts, units)
+    return RecordingStream(header, samples, millivolts, units)
 
 
 def unreadable(path: Path, error: OSError) -> FileError:

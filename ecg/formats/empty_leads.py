@@ -43,5 +43,5 @@ def with_empty_leads_derived(stream: RecordingStream) -> RecordingStream:
     note = (
         f"Empty in the file, and derived from other leads: {', '.join(leads[n] for n in weights)}."
     )
-    outline = replace(stream.outline, notes=(*stream.notes, note))
-    return replace(stream, outline=outline, reader=completed)
+    header = replace(stream.header, notes=(*stream.notes, note))
+    return replace(stream, header=header, reader=completed)

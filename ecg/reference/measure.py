@@ -12,7 +12,7 @@ from ..errors import FileError, QrstkitError
 from ..leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS
 from ..pieces import recut
 from ..reading import AnyRecording, open_recording
-from ..recording import Recording, missing_lead_error
+from ..recording import WINDOW_S, Recording, missing_lead_error
 from ..recording_stream import RecordingStream
 from ..sanity import LOWEST_RATE_HZ
 from . import angles
@@ -22,8 +22,6 @@ from .beats import detect_beats
 from .delineation import WaveBounds, delineate
 from .filters import RATE_HZ, filter_window, mend, smooth_beat
 from .quality import Status, judge_beats, judge_leads, judge_waves
-
-WINDOW_S = 10.0
 
 VcgSource = Literal["kors", "frank"]
 
@@ -95,7 +93,7 @@ def measure(recording: AnyRecording, *, vcg: str = "auto") -> list[Measurement]:
 def measure_stream(recording: AnyRecording, *, vcg: str = "auto") -> Iterator[Measurement]:
     """As `measure`, but yield the results one at a time, in bounded memory."""
     recording = open_recording(recording)
-    source = _choose_source(recording.outline, vcg)
+    source = _choose_source(recording.header, vcg)
     rate_hz = recording.rate_hz
     if rate_hz < LOWEST_RATE_HZ:
         raise FileError(
@@ -125,7 +123,7 @@ def _measure_windows(recording: RecordingStream, source: VcgSource) -> Iterator[
         zero_s = edge(index) / rate_hz + filtered.delay_s
         result = Measurement(
             recording.name,
-            index * WINDOW_S,
+            float(index * WINDOW_S),
             status,
             _times_s(beats, zero_s),
             source,

@@ -13,7 +13,7 @@ from typing import Generic, TypeVar, cast
 from ..errors import AllFailedError, FileError
 from ..formats.folders import SkippedFile
 from ..read_options import ReadOptions
-from ..reading import AnyRecording, list_recordings, no_recordings_error, open_with_options
+from ..reading import AnyRecording, list_recordings, no_recordings_error, open_recording
 from ..recording import Recording
 from ..recording_stream import RecordingStream
 from .progress import Progress, no_progress
@@ -106,7 +106,7 @@ class Batch:
         self.paths = self.paths[:limit]
 
     def sources(self) -> list[AnyRecording]:
-        """For each of `paths`, what `open_with_options` takes: itself, or a recording in memory."""
+        """For each of `paths`, what `open_recording` takes: itself, or a recording in memory."""
         held = {path: cycle(recordings) for path, recordings in self._in_memory.items()}
         return [next(held[path]) if path in held else path for path in self.paths]
 
@@ -198,19 +198,6 @@ def as_batch(recordings: Recordings, progress: Progress = no_progress) -> Batch:
     return recordings if isinstance(recordings, Batch) else Batch(recordings, progress=progress)
 
 
-def for_each_recording(
-    job: Callable[[Recording], T], paths: Sequence[Path], jobs: int | None = None
-) -> Iterator[Outcome[T]]:
-    """Run a job on each recording, and yield the outcomes in the order of `paths`.
-
-    Args:
-        job: Takes a recording in memory. A FileError that it raises becomes its outcome's error.
-        paths: The recordings' files.
-        jobs: The number of processes. By default, one for each core.
-    """
-    return for_each_stream(partial(read_whole, job), paths, jobs)
-
-
 def read_whole(job: Callable[[Recording], T], stream: RecordingStream) -> T:
     """Run a job that needs the whole recording in memory."""
     return job(stream.read())
@@ -222,7 +209,14 @@ def for_each_stream(
     jobs: int | None = None,
     options: ReadOptions | None = None,
 ) -> Iterator[Outcome[T]]:
-    """As `for_each_recording`, for a job that reads in pieces."""
+    """Run a job on each recording, and yield the outcomes in the order of `paths`.
+
+    Args:
+        job: Takes an opened recording. A FileError that it raises becomes its outcome's error.
+        paths: The recordings, or their files.
+        jobs: The number of processes. By default, one for each core.
+        options: What the files do not say themselves.
+    """
     options = options or ReadOptions.current()
     done, began = 0, time.monotonic()
     while done < len(paths) and (
@@ -274,7 +268,7 @@ def _run(
 ) -> Outcome[T]:
     path = _path_of(source)
     try:
-        recording = open_with_options(source, options)
+        recording = open_recording(source, options)
         return Outcome(path, job(recording), notes=recording.notes, duration_s=recording.duration_s)
     except FileError as error:
         return Outcome(path, error=error)

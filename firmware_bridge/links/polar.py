@@ -9,7 +9,7 @@ import numpy as np
 from bleak import BleakClient
 from numpy.typing import NDArray
 
-from ...device_sim.packed_counts import unpack_counts
+from ...device_sim.files.packed_counts import unpack_counts
 from ..errors import LinkError, TransientLinkError
 from .clock import Clock
 

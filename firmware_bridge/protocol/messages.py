@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ...device_sim.converter import DEFAULT_ADC, Adc, parse_adc
-from ...device_sim.packed_counts import pack_counts, unpack_counts
+from ...device_sim.adc import DEFAULT_ADC, Adc, parse_adc
+from ...device_sim.files.packed_counts import pack_counts, unpack_counts
 from ...device_sim.pipeline.change import ChangeEvent
 from ...device_sim.pipeline.constants import FULL_SCALE, MV_PER_COUNT, NO_SAMPLE, STATUSES
 from ...device_sim.result import NO_ANGLE, WindowResult

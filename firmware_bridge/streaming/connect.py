@@ -6,18 +6,17 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 
 from ...boards.codegen.self_test import self_test_answer
+from ...device_sim.adc import Adc, AdcSpec, parse_adc
 from ...device_sim.bundle import Bundle
 from ...device_sim.bundle_file import (
     NO_MODEL,
     ModelSpec,
-    as_first_made,
     find_model,
     fitting_model,
     load_model,
-    plain_model,
+    model_without_network,
     shipped_bundles,
 )
-from ...device_sim.converter import Adc, AdcSpec, parse_adc
 from ...device_sim.settings import DeviceSettings
 from ...ecg.errors import QrstkitError
 from ...ecg.read_options import ReadOptions
@@ -30,10 +29,10 @@ from ..protocol.messages import Hello
 from ..protocol.rice import decompress
 from ..session import Session
 from .base import Stream
-from .described import DescribedStream
-from .number_lines import NumberLines
 from .qrstkit_firmware import PatchStream
-from .text_lines import LineStream
+from .samplers.described import DescribedStream
+from .samplers.number_lines import NumberLines
+from .samplers.text_lines import LineStream
 
 #: A wearer walks out of range and comes back. A cable that is out tends to stay out.
 RADIO_RECONNECT_S, CABLE_RECONNECT_S = 3600.0, 15.0
@@ -101,7 +100,7 @@ async def open_stream(
     await asyncio.to_thread(decompress, b"", 0, 0)
 
     def model_for(leads: Sequence[str]) -> Bundle:
-        return given or (plain_model(leads) if model else fitting_model(leads))
+        return given or (model_without_network(leads) if model else fitting_model(leads))
 
     profile = described.profile if described else None
     async with await open_transport(
@@ -123,7 +122,7 @@ async def open_stream(
             session = Session(transport, timeout_s)
             hello = await session.greet()
             running = model_of(
-                hello, given or (plain_model(hello.leads) if model else None), source
+                hello, given or (model_without_network(hello.leads) if model else None), source
             )
             if converter and converter != hello.adc:
                 raise QrstkitError(f"{source}: its firmware has --adc {hello.adc}. Omit --adc.")
@@ -163,11 +162,11 @@ def _polar_stream(
 ) -> Stream:
     # Only here, so that a cable never waits for bleak to load.
     from ..links.polar import POLAR_LEAD
-    from .polar_h10 import PolarStream
+    from .samplers.polar_h10 import PolarStream
 
     if adc:
         raise QrstkitError(f"{transport.name}: a Polar H10 sends microvolts. Omit --adc.")
-    return PolarStream(transport, timeout_s, given or plain_model([POLAR_LEAD]), settings)
+    return PolarStream(transport, timeout_s, given or model_without_network([POLAR_LEAD]), settings)
 
 
 async def _start(session: Session, settings: DeviceSettings | None, quiet: bool) -> None:
@@ -188,11 +187,11 @@ async def _stop(session: Session) -> None:
 
 def model_of(hello: Hello, given: Bundle | None, source: str) -> Bundle | None:
     """Return the bundle that a patch runs: `given`, which must be it, or a shipped one, or None."""
-    given = given and as_first_made(given, hello.model_hash)
-    if given and given.hash != hello.model_hash:
+    running = find_model(hello.model_hash, hello.leads, given)
+    if given and not running:
         raise OtherModelError(
             f"{source}: the device runs {hello.model_hash[:12]} on {','.join(hello.leads)}, and "
             f"{given.source or 'the bundle'} is {given.hash[:12]}. "
             "Give its own bundle, or no --model."
         )
-    return given or find_model(hello.model_hash, hello.leads)
+    return running

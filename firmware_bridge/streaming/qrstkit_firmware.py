@@ -5,8 +5,9 @@ from collections import deque
 from collections.abc import Iterator
 
 from ...device_sim.bundle import Bundle
-from ...device_sim.converter import WINDOW_S
 from ...device_sim.files.stream_log import ON_DEVICE, StreamInfo
+from ...ecg.recording import WINDOW_S
+from ..patch.decoder import PatchDecoder, RecordDecoder
 from ..protocol.follower import Follower
 from ..protocol.messages import Change, Feature, Hello, Result, Samples, Status
 from ..protocol.receiver import Message
@@ -14,7 +15,6 @@ from ..protocol.store_messages import WINDOW_NUMBERS, Health, HealthFlag, Mode, 
 from ..session import Session
 from ..updates import DeviceState, Notice, SampleBlock, Update
 from .base import POLL_S, Stream
-from .patch_decoder import PatchDecoder, RecordDecoder
 
 #: A hello comes every second or every five, and each answer to a repeated query is one more.
 _MOST_HELLOS_WITHOUT_SAMPLES = 60
@@ -185,16 +185,16 @@ def stream_info(session: Session, bundle: Bundle | None) -> StreamInfo:
 
 
 def _doubts(hello: Hello, bundle: Bundle | None) -> list[str]:
-    doubts = []
+    warnings = []
     if bundle is None:
-        doubts.append(
+        warnings.append(
             f"the device's model, {hello.model_hash[:12]}, is not a shipped one, so its results "
             "are not checked. Give its bundle with --model."
         )
     if not hello.has_front_end:
-        doubts.append("the device has no front end, and plays its test signal.")
+        warnings.append("the device has no front end, and plays its test signal.")
     if not hello.self_test_passed:
-        doubts.append("the device failed its self-test at boot. Build and flash it again.")
+        warnings.append("the device failed its self-test at boot. Build and flash it again.")
     if hello.reset_cause in ("watchdog", "fault"):
-        doubts.append(f"the device's last reset came from a {hello.reset_cause}.")
-    return doubts
+        warnings.append(f"the device's last reset came from a {hello.reset_cause}.")
+    return warnings

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ...boards.build import build_firmware
-from ...device_sim.adc import digitise_stream
 from ...device_sim.bundle import Bundle
+from ...device_sim.digitising import digitise_stream
 from ...device_sim.pipeline.constants import RATE_HZ
 from ...ecg.errors import FileError, QrstkitError
 from ...ecg.reading import AnyRecording, open_recording

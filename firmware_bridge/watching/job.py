@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ...device_sim.adc import AdcSpec
 from ...device_sim.bundle_file import ModelSpec
-from ...device_sim.converter import AdcSpec
 from ...device_sim.settings import DeviceSettings
 from ...ecg.errors import QrstkitError
 from ...ecg.read_options import ReadOptions
@@ -18,8 +18,8 @@ from ..descriptions.description import DescriptionSpec
 from ..links.several import run_each, short_names
 from ..links.sources import DEFAULT_TIMEOUT_S
 from ..links.state import LinkStatus
-from ..record_files import record_paths
 from ..recorder import Recorder
+from ..recorder.files import record_paths
 from ..streaming import open_stream
 from ..updates import Notice, Update, WindowReport
 from .lsl import LslOutlets, require_pylsl

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...device_sim.files.stream_log import StreamInfo
 from ...ecg.errors import QrstkitError
-from ..streaming.pace import DRIFT
 from ..streaming.sample_time import sample_at
+from ..streaming.samplers.pace import DRIFT
 from ..updates import (
     ChangeReport,
     DeviceState,

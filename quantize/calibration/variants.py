@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from ...device_sim.adc import digitise, to_counts
 from ...device_sim.bundle import Bundle
+from ...device_sim.digitising import digitise, to_counts
 from ...device_sim.front_end import apply_front_end
 from ...device_sim.pipeline.carry import cold_carry
 from ...device_sim.pipeline.constants import RATE_HZ, WINDOW_SAMPLES

@@ -17,8 +17,8 @@ from ...device_sim.settings import DeviceSettings
 from ...ecg.errors import FileError, QrstkitError
 from ...ecg.leads import INDEPENDENT_LEADS
 from ...ecg.reading import AnyRecording, open_recording
-from ...ecg.recording import Recording
-from ...ecg.reference.measure import WINDOW_S, Measurement, measure
+from ...ecg.recording import WINDOW_S, Recording
+from ...ecg.reference.measure import Measurement, measure
 from ...ecg.runtime.progress import Advance, Progress, no_progress
 from ...ecg.sanity import LOWEST_RATE_HZ
 from ...train.bundled import float_network_of
@@ -73,7 +73,6 @@ def calibrate(
     settings: DeviceSettings | None = None,
     arms_checked: bool = False,
     seed: int = 0,
-    advance: Advance = lambda: None,
     progress: Progress = no_progress,
 ) -> Calibration:
     """Fit a bundle to one wearer, by refitting its last layer to variants of the wearer's beat.
@@ -85,7 +84,6 @@ def calibrate(
         settings: The wearer's sex and age, for a model that takes them.
         arms_checked: Go on although the arm electrodes look swapped.
         seed: Fixes the variants.
-        advance: Called STEPS times, for a caller that counts them itself.
         progress: Told of the variants.
 
     Returns:
@@ -113,12 +111,11 @@ def calibrate(
         [[Variants(w.recording, w.reference, general) for w in own] for own in by_recording]
     )
     strengths = rng.uniform(0, _STRONGEST, _VARIANTS)
-    with progress("Calibrating", STEPS) as advance_progress:
-        callbacks = (advance, advance_progress)
-        variants = _variants(sources, strengths, rng, callbacks)
+    with progress("Calibrating", STEPS) as advance:
+        variants = _variants(sources, strengths, rng, advance)
         if len(variants) < _VARIANTS / 2:
             raise _poor(recordings[0], "the device would refuse it after the least change")
-        wild = _variants(sources, np.full(_WILD_VARIANTS, _WILD), rng, callbacks)
+        wild = _variants(sources, np.full(_WILD_VARIANTS, _WILD), rng, advance)
     rounds = max(_RECORDED_ROWS // len(sources), 1)
     recorded = [source.recorded() for source in sources] * rounds
     inputs, vectors_mv = _arrays([*recorded, *variants], general, network, settings)
@@ -191,7 +188,7 @@ def _start_of(source: AnyRecording) -> Recording:
             f"is sampled at {stream.rate_hz:g} Hz. Calibration needs {LOWEST_RATE_HZ:g} or more.",
         )
     pieces = stream.pieces(round(_SEARCHED_S * stream.rate_hz))
-    return replace(stream.outline, signals_mv=next(pieces, stream.outline.signals_mv))
+    return replace(stream.header, signals_mv=next(pieces, stream.header.signals_mv))
 
 
 def _good_windows(recording: Recording, bundle: Bundle, settings: DeviceSettings) -> list[_Window]:
@@ -230,14 +227,13 @@ def _variants(
     sources: Sequence[Variants],
     strengths: NDArray[np.float64],
     rng: np.random.Generator,
-    callbacks: Sequence[Advance],
+    advance: Advance,
 ) -> list[Variant]:
     """Draw a variant at each strength, and return those that the device accepts."""
     drawn = []
     for source, strength in zip(cycle(sources), strengths):
         drawn.append(source.draw(rng, strength))
-        for advance in callbacks:
-            advance()
+        advance()
     return [variant for variant in drawn if variant.window.average is not None]
 
 

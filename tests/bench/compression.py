@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from qrstkit import load_model
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from qrstkit.ecg.reading import read_recording
 from qrstkit.firmware_bridge.protocol.frames import Frame
 from qrstkit.firmware_bridge.protocol.messages import Quiet

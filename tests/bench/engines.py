@@ -16,11 +16,11 @@ from pathlib import Path
 from qrstkit import example_recording, load_model, replay
 from qrstkit.boards.codegen.generate import library_sources
 from qrstkit.boards.codegen.plan import plan_network
-from qrstkit.boards.codegen.tflm_engine import tflm_sources
 from qrstkit.boards.runners.compiled import ArmProgram, push_window, start
 from qrstkit.boards.runners.emulator import Emulator, Image
-from qrstkit.boards.runners.tflm_library import TflmLibrary
 from qrstkit.boards.runners.trace import harness_sources
+from qrstkit.boards.tflm.engine import tflm_sources
+from qrstkit.boards.tflm.library import TflmLibrary
 
 INVOKE = "_ZN6tflite16MicroInterpreter6InvokeEv"
 

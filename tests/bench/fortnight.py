@@ -16,7 +16,7 @@ import numpy as np
 
 from qrstkit import load_model
 from qrstkit.boards.build import build_firmware
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from qrstkit.ecg.reading import read_recording
 from qrstkit.firmware_bridge.virtual_patch.faults import Faults
 from qrstkit.firmware_bridge.virtual_patch.store_file import prepare_store

@@ -21,7 +21,7 @@ import numpy as np
 import wfdb
 
 from qrstkit import example_recording, load_model
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from qrstkit.firmware_bridge.virtual_patch.server import patch_command
 from qrstkit.firmware_bridge.virtual_patch.store_file import prepare_store
 from support.patches import running, virtual_patch

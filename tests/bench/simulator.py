@@ -17,7 +17,7 @@ import numpy as np
 from qrstkit import Simulator, example_recording, find_recordings, load_model, read_recording
 from qrstkit.boards.codegen.generate import library_sources
 from qrstkit.boards.toolchain import HOST, compile_program
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 
 WINDOWS, ROUNDS = 360, 15
 MAIN = """

@@ -23,7 +23,7 @@ import numpy as np
 import wfdb
 
 from qrstkit import example_recording, load_model
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from qrstkit.firmware_bridge.protocol.frames import Frame
 from qrstkit.firmware_bridge.protocol.messages import Quiet, Samples
 from qrstkit.firmware_bridge.protocol.receiver import Receiver

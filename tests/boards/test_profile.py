@@ -12,8 +12,8 @@ from qrstkit import (
     synthetic_ecg,
 )
 from qrstkit.boards.budget import parse_budget
-from qrstkit.boards.power import PowerEstimate
 from qrstkit.boards.profile import profile
+from qrstkit.boards.profile_report import PowerEstimate
 
 BUNDLE = load_model()
 

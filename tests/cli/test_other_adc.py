@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from qrstkit import load_model, read_recording, replay, synthetic_ecg
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from support.commands import qrstkit, write_record
 from support.patches import (
     assert_replay_gives_the_logged_bits,

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from qrstkit import example_recording, load_model
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from support.commands import qrstkit, write_record
 from support.interface import commands
 from support.json_keys import RECORD, assert_has_released_keys

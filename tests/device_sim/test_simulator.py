@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qrstkit import DeviceSettings, QrstkitError, Simulator, load_model, replay, synthetic_ecg
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from qrstkit.device_sim.int8.kernels import quantize_multiplier, requantize
 from qrstkit.device_sim.mismatch import first_mismatch
 from qrstkit.device_sim.pipeline.angle import angle_centideg

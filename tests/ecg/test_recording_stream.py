@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from qrstkit.device_sim.replay import replay, replay_stream
 from qrstkit.ecg import reading, resampling, sanity
 from qrstkit.ecg.formats import registry

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qrstkit.ecg.reading import example_recording, open_recording
-from qrstkit.ecg.sanity import declared_high_pass_hz, doubts
+from qrstkit.ecg.sanity import declared_high_pass_hz, implausibilities
 
 EXAMPLE = example_recording()
 
@@ -14,7 +14,7 @@ def notes(factors=None, sources=None, scale=1, offset_mv=0):
     columns = [EXAMPLE.leads.index((sources or {}).get(lead, lead)) for lead in EXAMPLE.leads]
     gains = [scale * (factors or {}).get(lead, 1) for lead in EXAMPLE.leads]
     signals_mv = EXAMPLE.signals_mv[:, columns] * gains + offset_mv
-    return doubts(open_recording(replace(EXAMPLE, signals_mv=signals_mv)))
+    return implausibilities(open_recording(replace(EXAMPLE, signals_mv=signals_mv)))
 
 
 @pytest.mark.parametrize(
@@ -70,10 +70,10 @@ def test_a_declared_high_pass_is_found(text, hz):
 @pytest.mark.parametrize("name", ["ptbxl", "chapman", "ludb", "ptbdb", "mitdb", "twadb"])
 def test_ordinary_real_records_raise_no_doubt(dataset, name):
     paths = sorted(dataset(name).rglob("*.hea"))[:10]
-    assert [doubts(open_recording(path)) for path in paths] == [[]] * len(paths)
+    assert [implausibilities(open_recording(path)) for path in paths] == [[]] * len(paths)
 
 
 def test_a_rate_that_no_model_was_scored_on_gets_a_note():
-    assert doubts(open_recording(EXAMPLE.resampled(100))) == []
-    (note,) = doubts(open_recording(EXAMPLE.resampled(50)))
+    assert implausibilities(open_recording(EXAMPLE.resampled(100))) == []
+    (note,) = implausibilities(open_recording(EXAMPLE.resampled(50)))
     assert "50 Hz is too low" in note

@@ -14,9 +14,10 @@ from qrstkit.device_sim.files.stream_log import ON_DEVICE, StreamInfo, StreamLog
 from qrstkit.device_sim.pipeline.constants import FULL_SCALE, NO_SAMPLE
 from qrstkit.ecg.errors import FileError
 from qrstkit.ecg.reading import read_recording
-from qrstkit.firmware_bridge import record_files, recorder
-from qrstkit.firmware_bridge.record_files import RecordFiles, record_paths
+from qrstkit.firmware_bridge import recorder
 from qrstkit.firmware_bridge.recorder import Recorder
+from qrstkit.firmware_bridge.recorder import files as record_files
+from qrstkit.firmware_bridge.recorder.files import RecordFiles, record_paths
 from qrstkit.firmware_bridge.updates import SampleBlock
 from support.patches import wait_until
 

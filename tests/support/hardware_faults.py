@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from qrstkit.device_sim.adc import digitise
-from qrstkit.device_sim.converter import DEFAULT_ADC
-from qrstkit.firmware_bridge.validation.diagnosis import diagnose
-from qrstkit.firmware_bridge.validation.signal_measures import measure_window
+from qrstkit.device_sim.adc import DEFAULT_ADC
+from qrstkit.device_sim.digitising import digitise
+from qrstkit.firmware_bridge.validator.diagnosis import diagnose
+from qrstkit.firmware_bridge.validator.signal_measures import measure_window
 
 
 def _last_lead(change):

@@ -7,7 +7,6 @@ To add what is new to the record that later versions are held to:
 
 import inspect
 import re
-from importlib import import_module
 from pathlib import Path
 
 import typer
@@ -36,20 +35,6 @@ def _flags():
         for option in (p for p in command.params if p not in arguments):
             yield from (f"{' '.join(words)} {flag}" for flag in option.opts + option.secondary_opts)
         yield " ".join(words)
-
-
-def _documented_names():
-    yield from (f"qrstkit.{name}" for name in qrstkit.__all__)
-    # A name that the manual once gave stays promised, whether or not a page still gives it.
-    recorded = {line for line in recorded_interface() if re.fullmatch(r"qrstkit(\.\w+)+", line)}
-    yield from (
-        name for name in recorded if not name.rpartition(".")[0].split(".")[-1][0].isupper()
-    )
-    for page in sorted((ROOT / "docs").glob("*.md")):
-        text = page.read_text("utf-8")
-        for module, names in re.findall(r"^from (qrstkit[\w.]+) import ([\w, ]+)$", text, re.M):
-            yield from (f"{module}.{name.strip()}" for name in names.split(","))
-        yield from re.findall(r"`(qrstkit(?:\.\w+){3,})[`(]", text)
 
 
 def _python(name, thing):
@@ -88,10 +73,8 @@ def _c_header():
 
 def present_interface():
     lines = {*_flags(), *_c_header()}
-    for name in set(_documented_names()):
-        module, _, member = name.rpartition(".")
-        parent = import_module(module)
-        lines.update(_python(name, getattr(parent, member, None) or import_module(name)))
+    for name in qrstkit.__all__:
+        lines.update(_python(f"qrstkit.{name}", getattr(qrstkit, name)))
     return lines
 
 

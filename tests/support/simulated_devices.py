@@ -14,8 +14,8 @@ from unittest import mock
 
 import numpy as np
 
-from qrstkit.device_sim.adc import to_counts
 from qrstkit.device_sim.bundle_file import load_model
+from qrstkit.device_sim.digitising import to_counts
 from qrstkit.ecg.read_options import ReadOptions
 from qrstkit.ecg.synthetic import synthetic_ecg
 from qrstkit.firmware_bridge.errors import LinkError

@@ -19,8 +19,8 @@ from ...ecg.leads import KORS
 from ...ecg.reference.filters import RATE_HZ as HEART_RATE_HZ
 from .beats import Beats
 from .electrodes import CHEST_ELECTRODES, FIRST_CHEST, moved_electrodes
-from .heart import Heart
 from .mixing import CENTRE, GRID, Floats, mean_vectors, mixed_leads
+from .reference_beat import ReferenceBeat
 
 # Standard deviations. Those of sizes and durations are of their logarithms.
 _TURN_DEG, _WAVE_TURN_DEG = 7.0, 6.0
@@ -57,7 +57,7 @@ class Augmenter:
     def __init__(
         self,
         beats: Beats,
-        hearts: Sequence[Heart],
+        hearts: Sequence[ReferenceBeat],
         to_device: NDArray[np.float64],
         k: Constants,
         front_end: str,
@@ -186,7 +186,7 @@ def _device_view(k: Constants, front_end: str) -> Floats:
 
 
 def _placed(
-    heart: Heart,
+    heart: ReferenceBeat,
     averages: NDArray[np.int16],
     view: Floats,
     to_device: NDArray[np.float64],

@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from ...device_sim.adc import to_counts
+from ...device_sim.digitising import to_counts
 from ...device_sim.front_end import apply_front_end
 from ...device_sim.pipeline.carry import cold_carry
 from ...device_sim.pipeline.constants import RATE_HZ, Constants

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from ...device_sim.pipeline.constants import RATE_HZ, WINDOW_SAMPLES
 from ...ecg.leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS
-from ...ecg.recording import Recording
-from ...ecg.reference.measure import WINDOW_S, measure
+from ...ecg.recording import WINDOW_S, Recording
+from ...ecg.reference.measure import measure
 from .baseline import lead_moments
-from .heart import Heart, heart_of
 from .identity import Identity, identify
+from .reference_beat import ReferenceBeat, reference_beat
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Example:
     identity: Identity
     #: One window of the device's leads at 250 Hz, ahead of any front end.
     device_mv: NDArray[np.float32]
-    heart: Heart
+    heart: ReferenceBeat
     #: The QRS vector, then the T vector.
     vectors_mv: NDArray[np.float64]
     #: As `lead_moments` gives them.
@@ -59,7 +59,7 @@ def examples_of(recording: Recording, leads: Sequence[str]) -> list[Example]:
             Example(
                 identity=identity,
                 device_mv=window_mv[:, : len(leads)].astype(np.float32),
-                heart=heart_of(
+                heart=reference_beat(
                     independent.signals_mv[start:stop],
                     recording.rate_hz,
                     start / recording.rate_hz,

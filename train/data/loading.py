@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from ...ecg.read_options import ReadOptions
-from ...ecg.reading import find_recordings, open_with_options
+from ...ecg.reading import find_recordings, open_recording
 from ...ecg.runtime.batch import PathLike, Recordings, as_batch
 from ...ecg.runtime.progress import Progress, no_progress
 from .examples import Example, examples_of
@@ -54,4 +54,4 @@ def load_noises(paths: Sequence[PathLike], read_options: ReadOptions | None = No
         FileError: A file cannot be read, is shorter than 30 s, or has a gap.
     """
     found = find_recordings([Path(path) for path in paths], read_options)
-    return [split_noise(open_with_options(path, read_options).read())[0] for path in found]
+    return [split_noise(open_recording(path, read_options).read())[0] for path in found]

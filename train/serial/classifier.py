@@ -12,7 +12,7 @@ from .descriptors import DESCRIPTOR_NAMES
 from .learning.construction import construct
 from .learning.folds import patient_folds
 from .learning.logistic import fit_logistic
-from .learning.network import Floats, Network, Sample
+from .learning.network import Floats, Perceptron, Sample
 from .learning.roc import auc
 
 RESTARTS = 100
@@ -31,7 +31,7 @@ class Classifier:
 
     centres: Floats
     scales: Floats
-    networks: Mapping[str, Network]
+    networks: Mapping[str, Perceptron]
 
     def scores(self, descriptors: Floats) -> dict[str, Floats]:
         """From 0 for a control to 1 for a case, for rows in the order of DESCRIPTOR_NAMES."""
@@ -86,7 +86,7 @@ def best_network(
     seed: int = 0,
     jobs: int | None = None,
     advance: Callable[[], None] = lambda: None,
-) -> Network:
+) -> Perceptron:
     """Of `restarts` constructions, the one with the largest AUC on all the learning pairs.
 
     Each has random numbers of its own, so that `jobs` changes nothing but the time.

@@ -17,7 +17,7 @@ from ...device_sim.files.archive import (
 )
 from .classifier import METHODS, Classifier
 from .descriptors import DESCRIPTOR_NAMES
-from .learning.network import Floats, Network
+from .learning.network import Floats, Perceptron
 from .learning.roc import Auc
 
 _KIND, _VERSION = "change classifier", 1
@@ -85,13 +85,13 @@ def load_classifier(path: str | os.PathLike[str]) -> FittedClassifier:
         )
 
 
-def _network(fields: Any) -> Network:
+def _network(fields: Any) -> Perceptron:
     widths = tuple(fields["widths"])
     whole = len(widths) > 1 and all(type(width) is int and width > 0 for width in widths)
     if not whole or (widths[0], widths[-1]) != (len(DESCRIPTOR_NAMES) - 1, 1):
         raise ValueError("a network has the wrong shape")
     count = sum(after * (before + 1) for before, after in pairwise(widths))
-    return Network(widths, _numbers(fields["weights"], count, "weights"))
+    return Perceptron(widths, _numbers(fields["weights"], count, "weights"))
 
 
 def _numbers(values: Any, count: int, name: str) -> Floats:

@@ -10,9 +10,9 @@ import numpy as np
 from ...ecg.errors import FileError, MissingLeadError
 from ...ecg.leads import FRANK_LEADS, INDEPENDENT_LEADS, derivation, is_known_lead
 from ...ecg.reading import AnyRecording, open_recording
-from ...ecg.recording import Recording
+from ...ecg.recording import WINDOW_S, Recording
 from ...ecg.recording_stream import RecordingStream
-from ...ecg.reference.measure import WINDOW_S, MeasuredBeat, Measurement, measure
+from ...ecg.reference.measure import MeasuredBeat, Measurement, measure
 from ...ecg.reference.quality import judge_leads
 from ..leads.derive import derive_leads
 from ..leads.model import BASIS_LEADS
@@ -123,7 +123,7 @@ def _measure_ecg(recording: RecordingStream, vcg: XyzSource) -> MeasuredEcg:
     for window_mv in recording.pieces(size):
         if len(window_mv) < size:
             break
-        found = _measure_window(replace(recording.outline, signals_mv=window_mv), vcg)
+        found = _measure_window(replace(recording.header, signals_mv=window_mv), vcg)
         if found.beat and found.angle_deg is not None and found.heart_rate_bpm:
             features = features_of(found.beat, found.angle_deg, found.heart_rate_bpm)
             accepted.append((found.beat, features))

@@ -5,10 +5,11 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+from ...device_sim.trend.periods import Period, WearTally
+from ...device_sim.trend.series import Trend, TrendPoint, follow, summarise
+from ...device_sim.trend.source import TrendSource, open_trend_source
+from ...ecg.recording import WINDOW_S
 from ...ecg.runtime.progress import Advance, Progress, no_progress
-from .trend import WINDOW_S, Trend, TrendPoint, follow, summarise
-from .trend_source import TrendSource, open_trend_source
-from .wear import Period, WearTally
 
 _log = logging.getLogger(__name__)
 

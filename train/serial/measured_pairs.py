@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...ecg.errors import FileError, QrstkitError
 from ...ecg.leads import parse_leads
 from ...ecg.read_options import ReadOptions
-from ...ecg.reading import open_with_options
+from ...ecg.reading import open_recording
 from ...ecg.runtime.progress import Progress, no_progress
 from .comparison import IncomparableError, compare
 from .descriptors import Descriptors
@@ -100,7 +100,7 @@ def measure_pairs(
             advance()
             try:
                 recordings = [
-                    open_with_options(path, read_options) for path in (pair.baseline, pair.followup)
+                    open_recording(path, read_options) for path in (pair.baseline, pair.followup)
                 ]
                 found = compare(recordings[0], recordings[1], leads=chosen)
             except IncomparableError as error:

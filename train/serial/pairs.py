@@ -10,7 +10,8 @@ from pathlib import Path
 
 from ...ecg.datasets.ptbxl import TABLE_NAME, RecordInfo, find_table, record_info
 from ...ecg.errors import FileError
-from ...ecg.reading import find_recordings, identify
+from ...ecg.formats.registry import identify
+from ...ecg.reading import find_recordings
 from ...ecg.table import Table, read_table
 from ..data.identity import patient_id
 

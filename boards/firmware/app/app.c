@@ -53,7 +53,8 @@ static frame_reader_t reader;
 static hello_t hello;
 static stream_t stream;
 static counters_t counters;
-static options_t options = {{QRST_SEX_UNKNOWN, QRST_AGE_UNKNOWN, QRST_WIDE_LIMIT_CENTIDEG}, false};
+static options_t options = {{QRST_SEX_UNKNOWN, QRST_AGE_UNKNOWN, QRST_WIDE_LIMIT_CENTIDEG, false},
+                            false};
 static qrst_change_t detector;
 /* The stream's latest, unless nothing has moved yet. */
 static change_t change;

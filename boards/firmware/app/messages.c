@@ -38,7 +38,7 @@ static void put_words(frame_writer_t *writer, const int32_t *words, int count) {
 }
 
 static void put_settings(frame_writer_t *writer, const qrst_settings_t *settings) {
-    frame_put(writer, settings->sex, 1);
+    frame_put(writer, settings->sex | (settings->wiring_checked ? 0x80u : 0u), 1);
     frame_put(writer, settings->age_years, 1);
     frame_put(writer, settings->wide_limit_centideg, 2);
 }
@@ -236,7 +236,8 @@ bool parse_configure(const frame_t *frame, qrst_settings_t *settings) {
     if (frame->length < 4) {
         return false;
     }
-    settings->sex = frame->payload[0];
+    settings->sex = frame->payload[0] & 0x7F;
+    settings->wiring_checked = frame->payload[0] >> 7;
     settings->age_years = frame->payload[1];
     settings->wide_limit_centideg = (uint16_t)frame_get(frame->payload + 2, 2);
     return true;

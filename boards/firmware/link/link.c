@@ -167,7 +167,7 @@ int qrst_link_init(qrst_link_t *link, const qrst_link_config_t *config) {
     s->ring.size = sizeof s->frame;
     s->writer.ring = &s->ring;
     s->options.settings =
-        (qrst_settings_t){QRST_SEX_UNKNOWN, QRST_AGE_UNKNOWN, QRST_WIDE_LIMIT_CENTIDEG};
+        (qrst_settings_t){QRST_SEX_UNKNOWN, QRST_AGE_UNKNOWN, QRST_WIDE_LIMIT_CENTIDEG, false};
     s->hello.board = config->name ? config->name : "link";
     s->hello.receive_bytes = config->receive_bytes ? config->receive_bytes : DEFAULT_RECEIVE_BYTES;
     s->hello.has_front_end = true;

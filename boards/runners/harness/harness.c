@@ -46,7 +46,8 @@ void harness_start(const int32_t *carry) {
 }
 
 void harness_configure(const int32_t *words) {
-    const qrst_settings_t settings = {(uint8_t)words[0], (uint8_t)words[1], (uint16_t)words[2]};
+    const qrst_settings_t settings = {(uint8_t)(words[0] & 0x7F), (uint8_t)words[1],
+                                      (uint16_t)words[2], (words[0] & 0x80) != 0};
     qrst_configure(&state, &settings);
 }
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from ...output.csv_files import csv_rows
+from ....ecg.runtime.csv_file import csv_rows
 from ...output.terminal import out, print_json, print_table, printable, say
 
 if TYPE_CHECKING:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ....ecg.read_options import ReadOptions
+from ....ecg.runtime.csv_file import csv_rows
 from ...options.model import say_model
 from ...options.outputs import check_outputs
 from ...options.shared import (
@@ -20,11 +21,10 @@ from ...options.shared import (
     model_option,
 )
 from ...output.clock import elapsed
-from ...output.csv_files import csv_rows
 from ...output.terminal import JsonFlag, out, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
-    from ....train.serial.trend import MarkedChange, Trend, TrendPoint
+    from ....device_sim.trend.series import MarkedChange, Trend, TrendPoint
 
 _CHANGE_TITLES = ("began", "marked", "moved", "angle before", "angle after", "QRS turn", "T turn")
 _PARTS = {"qrs": "QRS vector", "t": "T vector", "angle": "angle"}
@@ -52,9 +52,9 @@ def trend(
     read_options: ReadOptions,
 ) -> None:
     """Follow the angle, the heart rate and the coverage over time, and mark lasting changes."""
+    from ....device_sim.trend.series import SERIES
+    from ....device_sim.trend.source import open_trend_source
     from ....train.serial.holter import summarise_recording
-    from ....train.serial.trend import SERIES
-    from ....train.serial.trend_source import open_trend_source
 
     source = open_trend_source(path, model, leads, device_settings(sex, age, None), read_options)
     check_outputs([report, csv], source.files, read_options)

@@ -13,8 +13,8 @@ from ...options.shared import BoardModelOption, CompilerOption, LeadsOption
 from ...output.terminal import JsonFlag, out, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from ....boards.power import PowerEstimate
     from ....boards.profile import Profile
+    from ....boards.profile_report import PowerEstimate
 
 
 def profile(

@@ -9,6 +9,7 @@ import typer
 
 from ....ecg.errors import QrstkitError
 from ....ecg.read_options import ReadOptions
+from ....ecg.runtime.packed_rows import PackedRows, Row
 from ...batch import finish, open_batch
 from ...options.adc import AdcOption
 from ...options.model import say_model
@@ -26,7 +27,7 @@ from ...options.shared import (
     model_option,
 )
 from ...output.terminal import JsonFlag, out, print_json, printable, say
-from ..results import Result, Results, show_results
+from ..results import show_results
 
 if TYPE_CHECKING:
     from ....device_sim.result import WindowResult
@@ -114,7 +115,7 @@ def _models_json(used: dict[tuple[str, str], list[str]]) -> dict[str, Any]:
     return {"model": None, "model_hash": None, "models": listed}
 
 
-def window_result(record: str, window: "WindowResult | None") -> Result:
+def window_result(record: str, window: "WindowResult | None") -> Row:
     """A window as JSON. None stands for a recording that ends before its first window does."""
     from ....device_sim.pipeline.constants import TOO_SHORT
 
@@ -135,9 +136,9 @@ def window_result(record: str, window: "WindowResult | None") -> Result:
     }
 
 
-def _results(record: str, windows: "Iterable[WindowResult]") -> Results:
-    results = Results.of(window_result(record, window) for window in windows)
-    return results if results.packs else Results.of([window_result(record, None)])
+def _results(record: str, windows: "Iterable[WindowResult]") -> PackedRows:
+    results = PackedRows.of(window_result(record, window) for window in windows)
+    return results if results.packs else PackedRows.of([window_result(record, None)])
 
 
 def _check(

@@ -30,7 +30,7 @@ from ...options.shared import (
 from ...output.terminal import JsonFlag, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from ....boards.verify import Tally
+    from ....boards.verify import MismatchCount
 
 
 def verify(
@@ -109,7 +109,7 @@ def verify(
     finish(batch, result.differs)
 
 
-def verdict(name: str, tally: "Tally") -> str:
+def verdict(name: str, tally: "MismatchCount") -> str:
     from ....boards.verify import ADVISORY_TARGETS
 
     if not tally.checked:
@@ -121,7 +121,7 @@ def verdict(name: str, tally: "Tally") -> str:
     return "DIFFERS"
 
 
-def show_tallies(tallies: "Mapping[str, Tally]", table: bool = True) -> None:
+def show_tallies(tallies: "Mapping[str, MismatchCount]", table: bool = True) -> None:
     if table:
         rows = [
             (name, verdict(name, t), str(t.checked), str(t.mismatches))

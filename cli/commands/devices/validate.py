@@ -25,7 +25,7 @@ from ...options.shared import (
 from ...output.terminal import JsonFlag, print_json, say
 
 if TYPE_CHECKING:
-    from ....firmware_bridge.validation.checking import WindowCheck
+    from ....firmware_bridge.patch.checking import WindowCheck
 
 _INJECT = "--inject"
 

@@ -77,7 +77,7 @@ def virtual_patch(
     """Run the real firmware on a recording, as a device for `stream` and `validate`."""
     import ipaddress
 
-    from ....ecg.reading import example_recording, open_with_options
+    from ....ecg.reading import example_recording, open_recording
     from ....firmware_bridge.virtual_patch.faults import Faults
     from ....firmware_bridge.virtual_patch.ports import SocketPort, TerminalPort
     from ....firmware_bridge.virtual_patch.server import VirtualPatch, patch_command
@@ -101,7 +101,7 @@ def virtual_patch(
     )
     chosen = chosen_model(model, leads)
     bundle = chosen.bundle.with_adc(adc)
-    recording = open_with_options(path or example_recording(), read_options)
+    recording = open_recording(path or example_recording(), read_options)
     for note in recording.notes:
         warn(f"{path}: {note}")
     with (

@@ -57,7 +57,7 @@ class _Mark:
     time_s: float
 
 
-class Clock:
+class RowClock:
     """Give it each block of times in turn; it says how far each row is from the one before."""
 
     def __init__(self, unit_s: float) -> None:

@@ -12,7 +12,7 @@ from ...pieces import Piece, recut
 from ...read_options import ReadOptions
 from ...titles import Title, parse_title
 from ..channels import UNSTATED, Channel, Contents
-from .clock import Clock, ClockError, guess_unit_s
+from .clock import ClockError, RowClock, guess_unit_s
 from .columns import clock_column, lead_columns, titles_of
 from .grid import Block, Grid
 
@@ -48,7 +48,7 @@ def table_contents(grid: Grid, options: ReadOptions) -> Contents:
     notes: list[str] = []
     timed_hz = None
     try:
-        clock = Clock(tick_s) if tick_s else None
+        clock = RowClock(tick_s) if tick_s else None
         samples = sum(int(advances.sum()) for advances, _ in _advancing(blocks(), clock))
         if clock and unit_s:
             timed_hz = clock.rate_hz
@@ -70,7 +70,7 @@ def table_contents(grid: Grid, options: ReadOptions) -> Contents:
 
     def read(wanted: Sequence[int]) -> Iterator[Piece]:
         left = samples  # A logger may still be adding rows.
-        for advances, values in _advancing(blocks(), Clock(tick_s) if tick_s else None):
+        for advances, values in _advancing(blocks(), RowClock(tick_s) if tick_s else None):
             for piece in _spread(advances, values[:, wanted]):
                 yield piece[:left]
                 if (left := left - len(piece)) <= 0:
@@ -125,7 +125,7 @@ def _rate_hz(grid: Grid, options: ReadOptions, timed_hz: float | None, notes: li
     return rate_hz
 
 
-def _clock_notes(clock: Clock) -> Iterator[str]:
+def _clock_notes(clock: RowClock) -> Iterator[str]:
     if clock.missing:
         yield f"The rows of {clock.missing} samples are missing, and are read as gaps."
     if clock.repeated:
@@ -154,7 +154,7 @@ def _remembered(blocks: Callable[[], Iterator[Block]]) -> Callable[[], Iterator[
 
 
 def _advancing(
-    blocks: Iterable[Block], clock: Clock | None
+    blocks: Iterable[Block], clock: RowClock | None
 ) -> Iterator[tuple[NDArray[np.int64], Piece]]:
     """Rows, with the number of samples by which each is ahead of the one before."""
     if clock is None:

@@ -29,14 +29,14 @@ class MisshapenError(FileError):
 
 
 @dataclass(frozen=True)
-class Batch:
+class RowBlock:
     """Consecutive rows. `at_once` parses plain ones quickly, and gives None for any others."""
 
     rows: Callable[[], Iterable[Row]]
     at_once: Callable[[Sequence[int], Notations], Block | None] = lambda columns, notations: None
 
 
-def turned(rows: Sequence[Row]) -> list[Row] | None:
+def transposed(rows: Sequence[Row]) -> list[Row] | None:
     """Transpose a table that has a lead in each row. None for any other table."""
     width = max((len(cells) for _, cells in rows), default=0)
     if width < max(_FEWEST_SAMPLES_ACROSS, 4 * len(rows)):
@@ -48,7 +48,10 @@ def turned(rows: Sequence[Row]) -> list[Row] | None:
 
 
 def grid_of_rows(
-    path: Path, head: Sequence[Row], batches: Callable[[int], Iterable[Batch]], spaced: bool = False
+    path: Path,
+    head: Sequence[Row],
+    batches: Callable[[int], Iterable[RowBlock]],
+    spaced: bool = False,
 ) -> Grid:
     """Make a grid from rows of text cells.
 
@@ -90,7 +93,7 @@ def grid_of_rows(
     return Grid(path, layout.titles, values, blocks, layout.preamble, notes, empty_columns)
 
 
-def batches_of(rows: Iterable[Row], first_line: int) -> Iterator[Batch]:
+def batches_of(rows: Iterable[Row], first_line: int) -> Iterator[RowBlock]:
     """Group the rows from `first_line` on into batches of bounded size."""
     held: list[Row] = []
     size = 0
@@ -99,9 +102,9 @@ def batches_of(rows: Iterable[Row], first_line: int) -> Iterator[Batch]:
             held.append(row)
             size += len(row[1]) + 8
         if size > BLOCK_SAMPLES // 4:
-            yield Batch(held.copy().__iter__)
+            yield RowBlock(held.copy().__iter__)
             held, size = [], 0
-    yield Batch(held.__iter__)
+    yield RowBlock(held.__iter__)
 
 
 def _refuse_long_form(path: Path, layout: Layout, samples: Sequence[Sequence[str]]) -> None:

@@ -18,7 +18,7 @@ from .cells import cell_kind, clock_s
 from .grid import Block, Grid
 from .layout import Row, is_comment
 from .preamble import read_preamble
-from .rows import Batch, Notations, batches_of, grid_of_rows, turned
+from .rows import Notations, RowBlock, batches_of, grid_of_rows, transposed
 
 _BLANKS, _NONE = " ", "\n"  # as delimiters: any run of blanks, and none in a single column
 _START_BYTES = 1 << 16
@@ -62,15 +62,15 @@ def read_grid(path: Path, options: ReadOptions, head_rows: int) -> Grid:
         whole = True
     delimiter = _delimiter(lines[:head_rows], options)
     head = list(_rows(1, lines[:head_rows], delimiter))
-    if whole and (rows := turned(head)):
+    if whole and (rows := transposed(head)):
         return grid_of_rows(path, rows[:head_rows], partial(batches_of, rows))
 
-    def batches(first_line: int) -> Iterator[Batch]:
+    def batches(first_line: int) -> Iterator[RowBlock]:
         for line, batch in _batches_of_lines(path):
             if kept := batch[max(first_line - line, 0) :]:
                 line = max(line, first_line)
                 at_once = partial(_at_once, line, kept, delimiter, len(grid.titles))
-                yield Batch(partial(_rows, line, kept, delimiter), at_once)
+                yield RowBlock(partial(_rows, line, kept, delimiter), at_once)
 
     grid = grid_of_rows(path, head, batches, spaced=delimiter == _BLANKS)
     return grid

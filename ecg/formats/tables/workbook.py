@@ -23,7 +23,7 @@ from ...read_options import ReadOptions
 from .columns import names_a_lead
 from .grid import Grid
 from .layout import Row
-from .rows import batches_of, grid_of_rows, turned
+from .rows import batches_of, grid_of_rows, transposed
 
 _WAY_OUT = "Save the sheet as CSV."
 _HEAD_CELLS = 1 << 20
@@ -86,7 +86,7 @@ def _sheet_grid(path: Path, name: str, head_rows: int) -> Grid:
             cells += len(row[1])
             if cells > _HEAD_CELLS:
                 break
-    if cells <= _HEAD_CELLS and len(head) < head_rows and (across := turned(head)):
+    if cells <= _HEAD_CELLS and len(head) < head_rows and (across := transposed(head)):
         return grid_of_rows(path, across[:head_rows], partial(batches_of, across))
     return grid_of_rows(path, head, lambda first_line: batches_of(_rows(path, name), first_line))
 

@@ -10,7 +10,8 @@ from qrstkit import Bundle, DeviceSettings, load_model, replay, synthetic_ecg
 from qrstkit.boards.codegen.dsp_scaling import dsp_scaling
 from qrstkit.boards.codegen.generate import library_sources
 from qrstkit.boards.codegen.plan import plan_network
-from qrstkit.boards.runners.emulator import INPUT, OUTPUT, Emulator, Image
+from qrstkit.boards.runners.cpu import INPUT, OUTPUT
+from qrstkit.boards.runners.emulator import Emulator, Image
 from qrstkit.boards.runners.trace import harness_sources
 from qrstkit.boards.toolchain import compile_program
 from qrstkit.boards.verify import built_targets, verify_windows

@@ -9,7 +9,7 @@ from qrstkit import QrstkitError, example_recording, load_model, replay, synthet
 from qrstkit.boards.codegen.generate import library_sources
 from qrstkit.boards.profile import profile
 from qrstkit.boards.toolchain import compile_program
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from qrstkit.device_sim.pipeline.constants import NO_SAMPLE
 
 BUNDLE = load_model()

@@ -21,7 +21,7 @@ from qrstkit.boards.runners.compiled import ArmProgram
 from qrstkit.boards.runners.emulator import Image
 from qrstkit.boards.runners.trace import harness_sources
 from qrstkit.boards.toolchain import compile_program
-from qrstkit.boards.verify import Tally, built_targets, verify_windows
+from qrstkit.boards.verify import MismatchCount, built_targets, verify_windows
 from qrstkit.device_sim.pipeline.constants import FULL_SCALE, STATUSES, Constants
 from support.extremes import extreme_counts
 
@@ -84,7 +84,9 @@ def assert_no_bit_differs(targets, streams):
     streams = list(streams)
     windows = sum(len(stream) for _, stream in streams)
     for name, target in targets.items():
-        tally = sum((verify_windows(target, stream, record) for record, stream in streams), Tally())
+        tally = sum(
+            (verify_windows(target, stream, record) for record, stream in streams), MismatchCount()
+        )
         assert (tally.crash, tally.first_mismatch, tally.mismatches) == (None, None, 0), name
         assert tally.checked == windows or (name == "tflm" and tally.checked > windows / 4)
 

@@ -8,11 +8,11 @@ from qrstkit.boards.definitions.description import load_board
 from qrstkit.boards.runners.chips.models import model_for
 from qrstkit.device_sim.bundle_file import load_model
 from qrstkit.ecg.reading import example_recording
+from qrstkit.firmware_bridge.patch.checking import WindowChecker
+from qrstkit.firmware_bridge.patch.windows import WindowAssembler
 from qrstkit.firmware_bridge.protocol.messages import Hello, Source
 from qrstkit.firmware_bridge.protocol.receiver import Receiver
-from qrstkit.firmware_bridge.validation.checking import WindowChecker
-from qrstkit.firmware_bridge.validation.signal_watch import SignalWatch
-from qrstkit.firmware_bridge.validation.windows import WindowAssembler
+from qrstkit.firmware_bridge.validator.signal_watch import SignalWatch
 from support.front_ends import BUS, Driver, load_library
 
 #: A board whose every sleep is one step of `Bench`.

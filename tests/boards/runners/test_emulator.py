@@ -9,7 +9,8 @@ import pytest
 from qrstkit import example_recording, load_model, replay, synthetic_ecg
 from qrstkit.boards.cores import CORES
 from qrstkit.boards.profile import profile
-from qrstkit.boards.runners.emulator import INPUT, CrashError, Emulator, Image, Symbol
+from qrstkit.boards.runners.cpu import INPUT, CrashError
+from qrstkit.boards.runners.emulator import Emulator, Image, Symbol
 from qrstkit.boards.runners.trace import harness_sources
 from qrstkit.boards.toolchain import compile_program
 from qrstkit.boards.verify import built_targets, verify_windows

@@ -13,8 +13,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from qrstkit.cli.reports.live_page import LivePage
-from qrstkit.device_sim.adc import digitise, to_counts
 from qrstkit.device_sim.bundle_file import load_model
+from qrstkit.device_sim.digitising import digitise, to_counts
 from qrstkit.device_sim.files.stream_log import StreamInfo
 from qrstkit.ecg.reading import example_recording
 from qrstkit.firmware_bridge.links.state import LinkState, LinkStatus

@@ -11,8 +11,8 @@ from playwright.sync_api import sync_playwright
 from qrstkit import synthetic_ecg
 from qrstkit.cli.reports import trend as report
 from qrstkit.device_sim.files.stream_log import StreamInfo, first_line, log_line
-from qrstkit.train.serial.strips import strips_of
-from qrstkit.train.serial.trend_source import open_trend_source
+from qrstkit.device_sim.trend.source import open_trend_source
+from qrstkit.device_sim.trend.strips import strips_of
 from support.commands import qrstkit, write_record
 
 NOTE = "<img src=x onerror=\"document.title='run'\">"

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from qrstkit import Bundle
-from qrstkit.device_sim.int8.tflite_reader import UnsupportedModelError, read_network
+from qrstkit.device_sim.int8.tflite_graph import UnsupportedModelError
+from qrstkit.device_sim.int8.tflite_reader import read_network
 from support.random_networks import OP, Builder, random_gated_network, random_network, schema
 
 runtime = pytest.importorskip("tflite_micro.python.tflite_micro.runtime")

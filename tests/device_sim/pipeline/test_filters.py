@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from qrstkit import Bundle, Recording, Simulator, synthetic_ecg
-from qrstkit.device_sim.adc import digitise, to_counts
+from qrstkit.device_sim.digitising import digitise, to_counts
 from qrstkit.device_sim.pipeline.constants import FULL_SCALE, MV_PER_COUNT, MV_PER_STEP, NO_SAMPLE
 
 TIME_S = np.arange(5000) / 250

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from qrstkit import Simulator, find_recordings, load_model, read_recording, replay, synthetic_ecg
-from qrstkit.device_sim.adc import digitise
-from qrstkit.device_sim.converter import Adc
+from qrstkit.device_sim.adc import Adc
+from qrstkit.device_sim.digitising import digitise
 from qrstkit.device_sim.pipeline.constants import MV_PER_COUNT, NO_SAMPLE
 from qrstkit.device_sim.pipeline.resampler import design, history_words, resample_window
 

@@ -1,11 +1,12 @@
 import hashlib
 import random
 import threading
+from contextlib import nullcontext
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from qrstkit.ecg.datasets.download import DownloadError, download
+from qrstkit.ecg.datasets.download import DownloadError, download_data_set
 from qrstkit.ecg.errors import QrstkitError
 
 BIG = random.Random(0).randbytes(200_000)
@@ -49,7 +50,7 @@ def server(monkeypatch):
 
 def get(server, folder, name="ludb", **options):
     url = f"http://127.0.0.1:{server.server_port}/"
-    return download(name, folder, base_url=url, retry_wait_s=0, **options)
+    return download_data_set(name, folder, base_url=url, retry_wait_s=0, **options)
 
 
 def contents(folder):
@@ -63,10 +64,14 @@ def ranges(server):
 
 def test_every_listed_file_arrives_and_progress_is_told(server, tmp_path):
     steps = []
-    result = get(server, tmp_path, progress=lambda done, total: steps.append((done, total)))
+
+    def progress(_, total):
+        return nullcontext(lambda: steps.append(total))
+
+    result = get(server, tmp_path, progress=progress)
     assert contents(tmp_path) == server.files
     assert (result.fetched, result.kept) == (4, 0)
-    assert steps == [(done, 4) for done in range(5)]
+    assert steps == [4] * 4
 
 
 def test_a_second_run_fetches_only_what_is_damaged(server, tmp_path):

@@ -6,7 +6,7 @@ from itertools import count
 
 import pytest
 
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from qrstkit.ecg.reading import example_recording
 from qrstkit.firmware_bridge.links.clock import Clock
 from qrstkit.firmware_bridge.streaming.qrstkit_firmware import PatchStream

@@ -7,7 +7,7 @@ import tty
 
 import pytest
 
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from qrstkit.ecg.reading import example_recording
 from qrstkit.firmware_bridge.errors import LinkError
 from qrstkit.firmware_bridge.links.profile import LinkProfile

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from qrstkit.firmware_bridge.patch.checking import WindowChecker
+from qrstkit.firmware_bridge.patch.windows import WindowAssembler, input_crc
 from qrstkit.firmware_bridge.protocol.frames import Frame, FrameReader
 from qrstkit.firmware_bridge.protocol.messages import Result, WindowStart, parse
 from qrstkit.firmware_bridge.protocol.receiver import Receiver
-from qrstkit.firmware_bridge.validation.checking import WindowChecker
-from qrstkit.firmware_bridge.validation.windows import WindowAssembler, input_crc
 
 ROUNDS = int(os.environ.get("QRSTKIT_FUZZ_ROUNDS", "1"))
 

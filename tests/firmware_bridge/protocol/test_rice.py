@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from qrstkit.device_sim.pipeline.constants import FULL_SCALE, NO_SAMPLE
 from qrstkit.ecg.reading import read_recording
 from qrstkit.firmware_bridge.protocol.frames import Frame, FrameReader

@@ -9,7 +9,8 @@ import wfdb
 
 from qrstkit import example_recording
 from qrstkit.boards.build import build_firmware
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
+from qrstkit.firmware_bridge.patch.decoder import RecordDecoder
 from qrstkit.firmware_bridge.protocol.frames import Frame, FrameReader
 from qrstkit.firmware_bridge.protocol.messages import Hello, Query, Samples
 from qrstkit.firmware_bridge.protocol.receiver import Receiver
@@ -22,7 +23,6 @@ from qrstkit.firmware_bridge.protocol.store_messages import (
     parse_message,
 )
 from qrstkit.firmware_bridge.streaming import open_stream
-from qrstkit.firmware_bridge.streaming.patch_decoder import RecordDecoder
 from qrstkit.firmware_bridge.streaming.qrstkit_firmware import PatchStream
 from qrstkit.firmware_bridge.updates import Notice, SampleBlock, WindowReport
 from qrstkit.firmware_bridge.virtual_patch.faults import Faults

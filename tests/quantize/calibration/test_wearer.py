@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from qrstkit.device_sim.adc import to_counts
 from qrstkit.device_sim.bundle import Bundle
 from qrstkit.device_sim.bundle_file import load_model
+from qrstkit.device_sim.digitising import to_counts
 from qrstkit.device_sim.pipeline.estimator import FLAG_ARMS_SWAPPED
 from qrstkit.device_sim.replay import replay
 from qrstkit.ecg.errors import QrstkitError

@@ -20,7 +20,7 @@ Backward = Callable[[Array], tuple[Array, list[Array]]]
 Noise = np.random.Generator | None
 
 
-class Layer(Protocol):
+class TrainableLayer(Protocol):
     """A layer whose `run` gives its output, and the function that backpropagates through it."""
 
     @property
@@ -135,7 +135,7 @@ class Dropout(_Weightless):
 class Stack:
     """Layers one after another. Its weights are theirs, in order."""
 
-    layers: tuple[Layer, ...]
+    layers: tuple[TrainableLayer, ...]
 
     @property
     def shapes(self) -> list[tuple[int, ...]]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..settings import NetworkSettings
-from .layers import Array, Dense, Dropout, Layer, Reshape, Stack, convolution_block
+from .layers import Array, Dense, Dropout, Reshape, Stack, TrainableLayer, convolution_block
 from .lstm import Lstm
 
 #: A network's unit, in which a QRS complex is a few and a P wave is still seen.
@@ -20,7 +20,7 @@ _WINDOWS_AT_ONCE = 64
 def build_network(method: str, inputs: int, outputs: int, settings: NetworkSettings) -> Stack:
     """From (batch, window, inputs) to (batch, window, outputs). The last weights are the head's."""
     window, dropout = settings.window, Dropout(settings.dropout)
-    layers: list[Layer] = []
+    layers: list[TrainableLayer] = []
     if method == "lstm":
         directions, width = 1 + settings.bidirectional, settings.frame * inputs
         layers.append(Reshape((-1, window // settings.frame, width)))

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from ....ecg.datasets.ptbxl import RecordInfo
 from ....ecg.leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS
-from ....ecg.recording import Recording, missing_lead_error
+from ....ecg.recording import WINDOW_S, Recording, missing_lead_error
 from ....ecg.reference.delineation import WaveBounds
 from ....ecg.reference.filters import RATE_HZ, filter_window, samples
-from ....ecg.reference.measure import WINDOW_S, measure
+from ....ecg.reference.measure import measure
 from ...data.identity import identify
 
 # The stretch before the QRS onset from which the reference takes its origin.

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....device_sim.jit import jit
 from .conjugate_gradients import minimise
-from .network import Floats, Network, Sample, Widths, error
+from .network import Floats, Perceptron, Sample, Widths, error
 
 MOST_LAYERS = 3
 ATTEMPTS = 500
@@ -22,7 +22,7 @@ Stop = Literal["no_acceptable_candidate", "no_better_candidate", "no_misclassifi
 class Construction:
     """The final network, the rule that ended its growth, and its hidden layers at each step."""
 
-    network: Network
+    network: Perceptron
     stop: Stop
     history: tuple[tuple[int, ...], ...]
 
@@ -31,7 +31,7 @@ def construct(training: Sample, validation: Sample, generator: np.random.Generat
     """Grow a network from one hidden neuron, until no added neuron lowers the validation error."""
     inputs = len(training.inputs)
     network = _learned(
-        Network((inputs, 1, 1), generator.uniform(-1, 1, inputs + 3)), training, validation
+        Perceptron((inputs, 1, 1), generator.uniform(-1, 1, inputs + 3)), training, validation
     )
     history = [network.hidden]
     while not (_is_perfect(network, training) and _is_perfect(network, validation)):
@@ -47,7 +47,7 @@ def construct(training: Sample, validation: Sample, generator: np.random.Generat
     return Construction(network, "no_misclassification", tuple(history))
 
 
-def candidates(network: Network) -> Iterator[Network]:
+def candidates(network: Perceptron) -> Iterator[Perceptron]:
     """Each allowed place for one more neuron. Its weights, in and out, are NaN."""
     hidden = network.hidden
     for index, width in enumerate(hidden):
@@ -55,22 +55,22 @@ def candidates(network: Network) -> Iterator[Network]:
             layers = network.layers()
             layers[index] = np.insert(layers[index], width, np.nan, axis=0)
             layers[index + 1] = np.insert(layers[index + 1], width, np.nan, axis=1)
-            yield Network.of(layers)
+            yield Perceptron.of(layers)
     if len(hidden) < MOST_LAYERS:
         # Only at the very end can a layer go in with every weight kept: the output neuron becomes
         # the new hidden layer, and the new neuron takes its place.
-        yield Network.of([*network.layers(), np.full((1, 2), np.nan)])
+        yield Perceptron.of([*network.layers(), np.full((1, 2), np.nan)])
 
 
 def acceptable(
-    candidate: Network, existing: Network, training: Sample, generator: np.random.Generator
-) -> Network | None:
+    candidate: Perceptron, existing: Perceptron, training: Sample, generator: np.random.Generator
+) -> Perceptron | None:
     """The candidate after one iteration, from the first of ATTEMPTS starts that is no worse."""
     draws = generator.uniform(-1, 1, (ATTEMPTS, np.isnan(candidate.weights).sum()))
     weights = _first_acceptable(
         np.array(candidate.widths), candidate.weights, draws, training, _error(existing, training)
     )
-    return Network(candidate.widths, weights) if len(weights) else None
+    return Perceptron(candidate.widths, weights) if len(weights) else None
 
 
 @jit(nogil=True)
@@ -88,15 +88,15 @@ def _first_acceptable(
     return kept[:0].copy()
 
 
-def _learned(network: Network, training: Sample, validation: Sample) -> Network:
+def _learned(network: Perceptron, training: Sample, validation: Sample) -> Perceptron:
     widths = np.array(network.widths)
     weights = minimise(widths, network.weights, training, validation, _ITERATIONS, _PATIENCE)
-    return Network(network.widths, weights)
+    return Perceptron(network.widths, weights)
 
 
-def _error(network: Network, sample: Sample) -> float:
+def _error(network: Perceptron, sample: Sample) -> float:
     return error(np.array(network.widths), network.weights, sample)
 
 
-def _is_perfect(network: Network, sample: Sample) -> bool:
+def _is_perfect(network: Perceptron, sample: Sample) -> bool:
     return np.array_equal(network.outputs(sample.inputs.T) > 0.5, sample.targets > 0.5)

@@ -31,14 +31,14 @@ class Sample(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class Perceptron:
     """A fully connected network of sigmoid neurons, with its weights in one vector."""
 
     widths: tuple[int, ...]
     weights: Floats
 
     @classmethod
-    def of(cls, layers: list[Floats]) -> "Network":
+    def of(cls, layers: list[Floats]) -> "Perceptron":
         widths = (layers[0].shape[1] - 1, *map(len, layers))
         return cls(widths, np.concatenate([layer.ravel() for layer in layers]))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from qrstkit import load_model, synthetic_ecg
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from support.commands import qrstkit, write_record
 from support.patches import counts_file, host_firmware, virtual_patch
 

@@ -9,7 +9,7 @@ import pytest
 import wfdb
 
 from qrstkit import example_recording, load_model
-from qrstkit.device_sim.adc import digitise
+from qrstkit.device_sim.digitising import digitise
 from qrstkit.firmware_bridge.virtual_patch.faults import Faults
 from qrstkit.firmware_bridge.virtual_patch.store_file import prepare_store
 from support.commands import qrstkit

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 import wfdb
 
-from qrstkit.device_sim.adc import digitise
 from qrstkit.device_sim.bundle_file import load_model, save_bundle
+from qrstkit.device_sim.digitising import digitise
 from qrstkit.device_sim.pipeline.change import ChangeDetector
 from qrstkit.device_sim.pipeline.constants import MV_PER_COUNT
 from qrstkit.device_sim.recorded import replay_as_recorded
@@ -24,7 +24,7 @@ from qrstkit.ecg.reading import example_recording, read_recording
 from qrstkit.ecg.synthetic import synthetic_ecg
 from qrstkit.firmware_bridge.protocol.frames import FrameReader
 from qrstkit.firmware_bridge.protocol.messages import Stop
-from qrstkit.firmware_bridge.record_files import RecordFiles
+from qrstkit.firmware_bridge.recorder.files import RecordFiles
 from qrstkit.firmware_bridge.session import Session
 from qrstkit.firmware_bridge.virtual_patch.faults import Faults
 from support.commands import qrstkit, write_record

@@ -13,9 +13,9 @@ import wfdb
 from qrstkit.boards.build import firmware_sources
 from qrstkit.boards.toolchain import compile_program
 from qrstkit.cli.main import main
-from qrstkit.device_sim.adc import digitise
 from qrstkit.device_sim.bundle import Bundle
 from qrstkit.device_sim.bundle_file import load_model
+from qrstkit.device_sim.digitising import digitise
 from qrstkit.device_sim.pipeline.constants import Constants
 from qrstkit.ecg.reading import example_recording
 from support.hardware_faults import FAULTS, hum

@@ -8,11 +8,11 @@ from sklearn.metrics import log_loss
 from qrstkit.train.serial.learning import construction
 from qrstkit.train.serial.learning.conjugate_gradients import minimise
 from qrstkit.train.serial.learning.construction import acceptable, candidates, construct
-from qrstkit.train.serial.learning.network import Network, Sample, error, gradient
+from qrstkit.train.serial.learning.network import Perceptron, Sample, error, gradient
 
 
 def random_network(widths, rng):
-    return Network.of([rng.uniform(-1, 1, (b, a + 1)) for a, b in pairwise(widths)])
+    return Perceptron.of([rng.uniform(-1, 1, (b, a + 1)) for a, b in pairwise(widths)])
 
 
 def ring(count, rng):
@@ -34,7 +34,7 @@ def test_the_error_is_balanced_cross_entropy_and_the_gradient_is_its_slope(width
         for side in (sample.targets == 0, sample.targets == 1)
     ]
     assert error_of(network, sample) == pytest.approx(np.mean(losses))
-    slope = approx_fprime(network.weights, lambda w: error_of(Network(widths, w), sample), 1e-7)
+    slope = approx_fprime(network.weights, lambda w: error_of(Perceptron(widths, w), sample), 1e-7)
     assert gradient(np.array(widths), network.weights, sample) == pytest.approx(slope, abs=1e-6)
 
 

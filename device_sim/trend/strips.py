@@ -1,0 +1,119 @@
+"""The ECG at each event of a trend: a strip, and the averaged beats before and after."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...ecg.errors import FileError
+from ...ecg.reading import open_recording
+from ...ecg.recording import WINDOW_S
+from ...ecg.recording_stream import RecordingStream
+from ..bundle import Bundle
+from ..pipeline.constants import LATEST_CONSTANTS, MAX_LEADS, MV_PER_STEP
+from ..replay import replay
+from ..result import WindowResult
+from .logged import logged_samples
+from .source import TrendSource
+
+#: Each side's beat is from the first of these windows, counted away from the event, that is good.
+_WINDOWS_TRIED = 3
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Strip:
+    """Signals in mV after the device's filters, each None where the samples are gone or poor."""
+
+    leads: tuple[str, ...]
+    #: (2500, leads) at 250 Hz: the 10 s with the event in the middle, as far as that can be.
+    signals_mv: NDArray[np.floating] | None
+    #: Where in those the event lies.
+    event_s: float
+    #: (points, leads), as the device averages a beat.
+    before_mv: NDArray[np.floating] | None
+    after_mv: NDArray[np.floating] | None
+
+
+def strips_of(source: TrendSource, events_s: Sequence[tuple[float, float]]) -> list[Strip]:
+    """Read the ECG around each event, in one pass over the samples.
+
+    Args:
+        source: The recording that the events are from.
+        events_s: When each began and ended. For a marker both are the same.
+    """
+    leads = source.leads[:MAX_LEADS]
+    wanted = [_starts_s(*event, source.duration_s) for event in events_s]
+    starts_s = sorted({s for strip, before, after in wanted for s in (strip, *before, *after)})
+    windows = dict(_windows(source, leads, starts_s)) if starts_s else {}
+
+    def beat(starts: Sequence[float]) -> NDArray[np.floating] | None:
+        averages = (windows[start].average for start in starts if start in windows)
+        return next((average * MV_PER_STEP for average in averages if average is not None), None)
+
+    return [
+        Strip(
+            leads,
+            windows[strip].filtered * MV_PER_STEP if strip in windows else None,
+            ended_s - strip,
+            beat(before),
+            beat(after),
+        )
+        for (strip, before, after), (_, ended_s) in zip(wanted, events_s, strict=True)
+    ]
+
+
+def _starts_s(
+    began_s: float, ended_s: float, duration_s: float
+) -> tuple[float, list[float], list[float]]:
+    steps_s = [n * WINDOW_S for n in range(_WINDOWS_TRIED)]
+    # A change is known to have begun only to within a window or two.
+    margin_s = 2 * WINDOW_S if ended_s > began_s else WINDOW_S / 2
+    before = [began_s - margin_s - WINDOW_S - step for step in steps_s]
+    if ended_s > began_s:
+        after = [ended_s - WINDOW_S - step for step in steps_s]
+    else:
+        after = [ended_s + margin_s + step for step in steps_s]
+    strip = max(min(ended_s - WINDOW_S / 2, duration_s - WINDOW_S), 0)
+    return strip, [start for start in before if start >= 0], [s for s in after if s >= 0]
+
+
+def _windows(
+    source: TrendSource, leads: tuple[str, ...], starts_s: Sequence[float]
+) -> Iterator[tuple[float, WindowResult]]:
+    try:
+        recording = (source.recording or _beside_log(source)).select(leads)
+        if source.log and not source.recording:
+            firsts = logged_samples(source.log, starts_s)
+        else:
+            firsts = [round(start_s * recording.rate_hz) for start_s in starts_s]
+        size = int(np.ceil(WINDOW_S * recording.rate_hz))
+        for start_s, signals_mv in zip(starts_s, _cut(recording, firsts, size), strict=True):
+            if np.isfinite(signals_mv).mean() > 0.5:
+                excerpt = replace(recording.header, signals_mv=signals_mv)
+                yield start_s, replay(excerpt, Bundle(leads, LATEST_CONSTANTS))[0]
+    except FileError as error:
+        _log.warning("the events have no strips. %s", error)
+
+
+def _beside_log(source: TrendSource) -> RecordingStream:
+    assert source.log is not None
+    return open_recording(source.log.path.with_suffix(".hea"))
+
+
+def _cut(recording: RecordingStream, firsts: Sequence[int], size: int) -> list[NDArray[np.float64]]:
+    """The `size` samples from each of `firsts`, with NaN for those that the recording lacks."""
+    excerpts = [np.full((size, len(recording.leads)), np.nan) for _ in firsts]
+    at = 0
+    for piece in recording.pieces():
+        for first, excerpt in zip(firsts, excerpts, strict=True):
+            low, high = max(first, at), min(first + size, at + len(piece))
+            if low < high:
+                excerpt[low - first : high - first] = piece[low - at : high - at]
+        at += len(piece)
+        if at >= max(firsts) + size:
+            break
+    return excerpts
