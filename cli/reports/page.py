@@ -2,11 +2,14 @@
 
 import base64
 import io
+from collections.abc import Callable
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
@@ -27,8 +30,38 @@ STYLE: Any = {
     "axes.prop_cycle": cycler(color=LEAD_COLOURS),
 }
 
+#: The width of a figure on a desktop and on a phone. Its text is about 12 px high on both.
+WIDE_IN, NARROW_IN = 10, 3.7
 
-def new_figure(width_in: float = 10, height_in: float = 4) -> Figure:
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure in both layouts, as URLs for the templates' macro `plot`."""
+
+    wide: str
+    narrow: str
+
+
+def plotted(draw: Callable[[bool], Figure], dpi: int = 160) -> Plot:
+    """Call `draw(narrow)` for a figure of WIDE_IN and for one of NARROW_IN, in STYLE."""
+    with matplotlib.rc_context(STYLE):
+        return Plot(embedded(draw(False), dpi), embedded(draw(True), 200))
+
+
+def side_by_side(
+    narrow: bool, height_in: float, widths: tuple[float, ...], sharey: bool = False
+) -> Figure:
+    """Return a figure of panels in a row, with these relative widths; if `narrow`, in a column."""
+    if narrow:
+        figure = new_figure(NARROW_IN, min(height_in, 3) * len(widths))
+        figure.subplots(len(widths), 1, sharey=sharey)
+    else:
+        figure = new_figure(WIDE_IN, height_in)
+        figure.subplots(1, len(widths), sharey=sharey, width_ratios=widths)
+    return figure
+
+
+def new_figure(width_in: float = WIDE_IN, height_in: float = 4) -> Figure:
     return Figure(figsize=(width_in, height_in), layout="constrained")
 
 
