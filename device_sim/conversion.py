@@ -10,10 +10,10 @@ from datetime import datetime
 from pathlib import Path
 
 from ..ecg.errors import FileError
-from ..ecg.formats.writers.survey import Annotation
 from ..ecg.formats.writers.writing import Written, write_recording
 from ..ecg.read_options import ReadOptions
 from ..ecg.reading import AnyRecording, find_one_recording, open_recording
+from ..ecg.recording import Annotation
 from ..ecg.runtime.progress import Progress, no_progress
 from .files.stream_log import LOG_SUFFIX, StreamLog
 from .pipeline.constants import RATE_HZ, WINDOW_SAMPLES

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from datetime import datetime, time
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,15 @@ _MAY_BE_LEADS = ("channel", "unknown")
 _MOST_LISTED = 12
 
 
+@dataclass(frozen=True)
+class Annotation:
+    """A text at a time, in seconds from the first sample."""
+
+    onset_s: float
+    duration_s: float
+    text: str
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """A recording in memory.
@@ -32,6 +42,13 @@ class Recording:
         source: The path that messages name.
         notes: Warnings from reading it.
         unused_channels: The channels of its file that were not taken for leads.
+        high_pass_hz: The highest corner that its file declares for a lead, or 0 if it is silent.
+        low_pass_hz: Likewise, the lowest.
+        notch_hz: Likewise, the mains filter.
+        derived_leads: The leads that were not recorded but estimated, as by `leads derive`.
+        start: The clock time of the first sample: a `time` if the date is unknown, or None.
+        annotations: Those of its file, in order of time.
+        amplitudes_known: False if the units were guessed, and could be a converter's counts.
 
     Raises:
         QrstkitError: The rate is not positive, the shape does not fit, or a lead is named twice.
@@ -44,6 +61,13 @@ class Recording:
     source: str = ""
     notes: tuple[str, ...] = ()
     unused_channels: tuple[str, ...] = ()
+    high_pass_hz: float = 0.0
+    low_pass_hz: float = 0.0
+    notch_hz: float = 0.0
+    derived_leads: tuple[str, ...] = ()
+    start: datetime | time | None = None
+    annotations: tuple[Annotation, ...] = ()
+    amplitudes_known: bool = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "leads", _canonical(self.leads))
@@ -75,9 +99,11 @@ class Recording:
             MissingLeadError: A lead was not recorded, and does not follow from those that were.
         """
         wanted = _canonical(leads)
+        derived = self._estimated_among(wanted)
         if set(wanted) <= set(self.leads):
             columns = [self.leads.index(lead) for lead in wanted]
-            return replace(self, leads=wanted, signals_mv=self.signals_mv.take(columns, axis=1))
+            taken = self.signals_mv.take(columns, axis=1)
+            return replace(self, leads=wanted, signals_mv=taken, derived_leads=derived)
         signals = np.zeros((len(self.signals_mv), len(wanted)))
         for column, lead in enumerate(wanted):
             weights = derivation(lead, self.leads)
@@ -85,7 +111,7 @@ class Recording:
                 raise self._missing([name for name in wanted if not self.has([name])])
             for name, weight in weights.items():
                 signals[:, column] += weight * self.signals_mv[:, self.leads.index(name)]
-        return replace(self, leads=wanted, signals_mv=signals)
+        return replace(self, leads=wanted, signals_mv=signals, derived_leads=derived)
 
     def resampled(self, rate_hz: float) -> "Recording":
         """Resample to `rate_hz`, without delay. Offsets and gaps stay where they were."""
@@ -98,6 +124,12 @@ class Recording:
     @property
     def _label(self) -> str:
         return self.source or self.name
+
+    def _estimated_among(self, leads: tuple[str, ...]) -> tuple[str, ...]:
+        """A lead that is computed from an estimate is an estimate too."""
+        if not (estimates := set(self.derived_leads)):
+            return ()
+        return tuple(lead for lead in leads if estimates & set(derivation(lead, self.leads) or ()))
 
     def _check_rate(self, rate_hz: float) -> None:
         if not 0 < rate_hz < math.inf:

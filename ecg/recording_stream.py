@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from datetime import datetime, time
 from itertools import repeat
 
 import numpy as np
 
 from .errors import FileError, QrstkitError
 from .pieces import PIECE_SAMPLES, Piece, recut
-from .recording import Recording
+from .recording import Annotation, Recording
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,26 @@ class RecordingStream:
     @property
     def unused_channels(self) -> tuple[str, ...]:
         return self.header.unused_channels
+
+    @property
+    def high_pass_hz(self) -> float:
+        return self.header.high_pass_hz
+
+    @property
+    def derived_leads(self) -> tuple[str, ...]:
+        return self.header.derived_leads
+
+    @property
+    def start(self) -> datetime | time | None:
+        return self.header.start
+
+    @property
+    def annotations(self) -> tuple[Annotation, ...]:
+        return self.header.annotations
+
+    @property
+    def amplitudes_known(self) -> bool:
+        return self.header.amplitudes_known
 
     @property
     def duration_s(self) -> float:

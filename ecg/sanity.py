@@ -1,7 +1,6 @@
 """What looks like a valid ECG and is not. Each finding is a note; none stops a job."""
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -31,26 +30,6 @@ _STEEP_SHARE, _STEEP_RATIO, _STEEP_STEPS = 0.04, 4.5, 8
 _LIMB_LEADS = STANDARD_LEADS[:6]
 _LAG_S = 0.02
 _LIMB_TOLERANCE = 0.25
-_NUMBER = r"(\d{1,4}[.,]\d{1,6}|\.?\d{1,6})"
-_HIGH_PASS = re.compile(
-    r"(?:\bhpf?|high[ _-]?pass|hochpass|passe[ -]haut|low[ _-]?cut)"
-    r"(?:[ _-]?(?:filter|cutoff|cut-off|frequency|at))*\W{0,4}(?:hz\W{0,4}?)?"
-    rf"(?<![.]){_NUMBER} ?(s\b)?"
-    rf"|(?<![\d.]){_NUMBER} ?(?:hz)? ?(?:-|–|~|to) ?\d{{2,4}}(?:[.,]\d+)? ?hz"
-    rf"|(?<![\d.]){_NUMBER} ?hz high[ -]?pass",
-    re.IGNORECASE,
-)
-
-
-def declared_high_pass_hz(text: str) -> float:
-    """The corner in a text such as `HP:0.5Hz LP:40Hz` or `0.5-40 Hz`, or 0 if it names none."""
-    if not (match := _HIGH_PASS.search(text)):
-        return 0.0
-    value = float((match[1] or match[3] or match[4]).replace(",", "."))
-    if match[2] and value:  # Polygraphs give the time constant.
-        return 1 / (2 * math.pi * value)
-    # "HP 78352" is a make of monitor, and 50-60 Hz the mains.
-    return value if value < 15 else 0.0
 
 
 def ecg_columns(leads: Sequence[str]) -> list[int]:

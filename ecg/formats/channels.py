@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime, time
 from itertools import chain, repeat
 from pathlib import Path
 
@@ -12,12 +13,13 @@ from ..errors import FileError
 from ..leads import FRANK_LEADS, STANDARD_LEADS, canonical_lead
 from ..limits import BLOCK_SAMPLES, MAX_RATE_HZ, MIN_RATE_HZ, check_channels, check_length
 from ..pieces import Piece, recut
-from ..recording import Recording
+from ..recording import Annotation, Recording
 from ..recording_stream import RecordingStream
 from ..resampling import resample_pieces
 from ..sanity import STRONG_HIGH_PASS_HZ, ecg_columns
 from ..titles import parse_title
 from ..units import millivolts_per
+from .filters import NO_FILTERS, Filters, strongest
 
 #: The units of an ECG lead whose file gives none.
 UNSTATED = "unstated"
@@ -28,13 +30,13 @@ _OTHER_QUANTITIES = re.compile(r"(pleth|ppg|resp|abp|art|bp|pap|cvp|icp|co2|spo2
 
 @dataclass(frozen=True)
 class Channel:
-    """One signal in its file's own terms. `high_pass_hz` is the filter that the file declares."""
+    """One signal in its file's own terms, with the filters that the file declares."""
 
     name: str
     units: str
     rate_hz: float
     samples: int
-    high_pass_hz: float = 0.0
+    filters: Filters = NO_FILTERS
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,22 @@ class Contents:
     notes: Sequence[str] = ()
     #: The titles of columns that are no channels.
     unused: Sequence[str] = ()
+    #: These four are as in `Recording`.
+    derived_leads: Sequence[str] = ()
+    start: datetime | time | None = None
+    annotations: Sequence[Annotation] = ()
+    amplitudes_known: bool = True
 
 
 def is_lead(name: str, units: str) -> bool:
     """Whether a channel can be an ECG lead."""
     return millivolts_per(units) is not None and not _OTHER_QUANTITIES.match(name)
+
+
+def declared_derived_leads(text: str) -> tuple[str, ...]:
+    """The leads that a line such as `derived leads: V1 V2` names."""
+    line = re.search(r"^\W*derived leads:(.*)", text, re.MULTILINE)
+    return tuple(map(canonical_lead, re.findall(r"[^\s,;]+", line[1]))) if line else ()
 
 
 def gap(samples: int, channels: int) -> Iterator[Piece]:
@@ -92,9 +105,9 @@ def assemble(path: Path, contents: Contents) -> RecordingStream:
                 f"More than one channel is named {lead}; a later one is read as {renamed}."
             )
         leads.append(renamed)
-    filters_hz = [channel.high_pass_hz for channel in kept.values()]
-    high_pass_hz = max((filters_hz[column] for column in ecg_columns(leads)), default=0)
-    if high_pass_hz >= STRONG_HIGH_PASS_HZ:
+    declared = [channel.filters for channel in kept.values()]
+    filters = strongest(declared[column] for column in ecg_columns(leads))
+    if (high_pass_hz := filters.high_pass_hz) >= STRONG_HIGH_PASS_HZ:
         notes.append(
             f"The file declares a high-pass filter at {high_pass_hz:.2g} Hz, which can move the "
             "angle by 5° to 15°. Record at 0.05 Hz, or train a model with this front end."
@@ -120,6 +133,11 @@ def assemble(path: Path, contents: Contents) -> RecordingStream:
         source=str(path),
         notes=tuple(dict.fromkeys(notes)),
         unused_channels=(*unused, *contents.unused),
+        **filters._asdict(),
+        derived_leads=tuple(lead for lead in leads if lead in contents.derived_leads),
+        start=contents.start,
+        annotations=tuple(sorted(contents.annotations, key=lambda a: a.onset_s)),
+        amplitudes_known=contents.amplitudes_known,
     )
     return RecordingStream(header, samples, millivolts, units)
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..limits import MAX_WHOLE_SAMPLES, check_channels, check_limit
 from ..pieces import Piece
 from .channels import Channel, Contents
+from .filters import NO_FILTERS, Filters
 
 MEDIAN_ONLY = "The file holds only a median beat, and no rhythm strip."
 BAD_CHECKSUM = "The samples do not match their checksums. The file was edited or is damaged."
@@ -34,7 +35,7 @@ def contents_of_traces(
     path: Path,
     traces: Sequence[Trace],
     rate_hz: float,
-    high_pass_hz: float = 0.0,
+    filters: Filters = NO_FILTERS,
     notes: Sequence[str] = (),
 ) -> Contents:
     """Lay the traces side by side, with a gap wherever one has no samples."""
@@ -49,7 +50,7 @@ def contents_of_traces(
             column[trace.start - first :][: len(trace.samples)] = trace.samples
         yield piece
 
-    channels = [Channel(t.name, t.units, float(rate_hz), length, high_pass_hz) for t in traces]
+    channels = [Channel(t.name, t.units, float(rate_hz), length, filters) for t in traces]
     if len({trace.start for trace in traces}) > 1:
         notes = [*notes, "The leads were not all recorded at the same time, so each has gaps."]
     return Contents(channels, read, notes)

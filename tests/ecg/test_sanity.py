@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from qrstkit.ecg.formats.filters import declared_filters
 from qrstkit.ecg.reading import example_recording, open_recording
-from qrstkit.ecg.sanity import declared_high_pass_hz, implausibilities
+from qrstkit.ecg.sanity import implausibilities
 
 EXAMPLE = example_recording()
 
@@ -64,7 +65,7 @@ def test_what_only_looks_valid_gets_a_note(change, note):
     ],
 )
 def test_a_declared_high_pass_is_found(text, hz):
-    assert declared_high_pass_hz(text) == pytest.approx(hz, abs=0.001)
+    assert declared_filters(text).high_pass_hz == pytest.approx(hz, abs=0.001)
 
 
 @pytest.mark.parametrize("name", ["ptbxl", "chapman", "ludb", "ptbdb", "mitdb", "twadb"])

@@ -12,6 +12,7 @@ from ...errors import FileError, QrstkitError
 from ...leads import FRANK_LEADS, STANDARD_LEADS, canonical_lead
 from ...limits import MAX_WHOLE_BYTES, check_limit
 from ..channels import Channel, Contents
+from ..filters import Filters
 from ..traces import MEDIAN_ONLY
 from .lead_codes import LEAD_CODES
 
@@ -101,7 +102,8 @@ def _contents(path: Path, dataset: "Dataset") -> Contents:
     rate_hz = float(group.SamplingFrequency)
     definitions = group.ChannelDefinitionSequence
     channels = [
-        Channel(_lead(d), _units(d), rate_hz, len(counts), _high_pass_hz(d)) for d in definitions
+        Channel(_lead(d), _units(d), rate_hz, len(counts), Filters(_high_pass_hz(d)))
+        for d in definitions
     ]
     for definition, column in zip(definitions, counts.T, strict=True):
         column[:] = _physical(definition, column)

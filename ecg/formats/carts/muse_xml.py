@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...limits import check_channels
 from ..channels import UNSTATED, Contents
+from ..filters import Filters
 from ..traces import BAD_CHECKSUM, MEDIAN_ONLY, Trace, contents_of_traces
 from .xml_tree import XmlFile, lenient_number, locate_element, text_of
 
@@ -53,7 +54,7 @@ def read(path: Path) -> Contents:
         )
         for lead, start_s in zip(leads, starts_s, strict=True)
     ]
-    return contents_of_traces(path, traces, rate_hz, high_pass_hz, notes)
+    return contents_of_traces(path, traces, rate_hz, Filters(high_pass_hz), notes)
 
 
 def _rhythm_rank(waveform: "Element") -> tuple[bool, int]:

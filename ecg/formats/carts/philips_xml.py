@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ...leads import STANDARD_LEADS, canonical_lead
 from ...limits import check_channels
-from ...sanity import declared_high_pass_hz
 from ..channels import Contents
+from ..filters import Filters, declared_filters
 from ..traces import Trace, check_samples, contents_of_traces
 from .philips_xli import decode_xli
 from .xml_tree import XmlFile, lenient_number, locate_element, text_of
@@ -56,11 +56,12 @@ def read(path: Path) -> Contents:
     counts -= round(lenient_number(setting("signaloffset", "signaloffset")))
     signals_uv = _without_calibration(counts.astype(np.float64) * count_uv, rate_hz)
     # The report's own filters apply to the printout, and not to these samples.
-    high_pass_hz = lenient_number(setting("hipass", "hipass")) or declared_high_pass_hz(
-        f"{text_of(signal, 'signalbandwidth')} Hz"
+    high_pass_hz = (
+        lenient_number(setting("hipass", "hipass"))
+        or declared_filters(f"{text_of(signal, 'signalbandwidth')} Hz").high_pass_hz
     )
     traces = [Trace(name, "µV", samples) for name, samples in zip(names, signals_uv, strict=True)]
-    return contents_of_traces(path, traces, rate_hz, high_pass_hz)
+    return contents_of_traces(path, traces, rate_hz, Filters(high_pass_hz))
 
 
 def _lead_names(file: XmlFile, waveforms: "Element", signal: "Element") -> list[str]:

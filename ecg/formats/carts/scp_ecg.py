@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ...errors import FileError
 from ...limits import MAX_SCP_BYTES, MAX_SCP_CODED_BYTES, check_limit
 from ..channels import Contents
+from ..filters import Filters
 from ..traces import BAD_CHECKSUM, MEDIAN_ONLY, Trace, check_samples, contents_of_traces
 from . import scp_huffman
 from .lead_codes import LEAD_CODES
@@ -146,7 +147,7 @@ def _contents(path: Path, data: bytes) -> Contents:
     whole_hz = round(1e6 / step_us, -1)
     rate_hz = whole_hz if whole_hz and abs(1e6 / whole_hz - step_us) < 1 else 1e6 / step_us
     high_pass_hz = _high_pass_hz(sections.get(_ACQUISITION, b""))
-    return contents_of_traces(path, traces, rate_hz, high_pass_hz, notes)
+    return contents_of_traces(path, traces, rate_hz, Filters(high_pass_hz), notes)
 
 
 def _sections(data: bytes) -> tuple[dict[int, bytes], list[str]]:

@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from ...errors import FileError
 from ...limits import BLOCK_SAMPLES, MAX_FRAME_SAMPLES, check_channels, check_length, check_limit
 from ...pieces import Piece
-from ...sanity import declared_high_pass_hz
 from ...titles import parse_title
 from ..channels import UNSTATED, Channel, Contents, gap
+from ..filters import declared_filters
 from .wfdb_samples import unpack_24
 
 _BLOCK_BYTES = 256  # of the header: one for the file, and one for each signal
@@ -97,7 +97,7 @@ def read(path: Path) -> Contents:
             _units(signal),
             rate_hz := float(f"{signal.samples / header.record_s:.9g}"),
             header.records * signal.samples + round(breaks_s * rate_hz),
-            declared_high_pass_hz(signal.prefiltering),
+            declared_filters(signal.prefiltering),
         )
         for signal in signals
     ]

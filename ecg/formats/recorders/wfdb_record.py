@@ -10,9 +10,9 @@ from ...errors import FileError
 from ...leads import canonical_lead
 from ...limits import check_channels, check_length
 from ...pieces import Piece
-from ...sanity import declared_high_pass_hz
 from ...units import millivolts_per
-from ..channels import Channel, Contents, gap, is_lead
+from ..channels import Channel, Contents, declared_derived_leads, gap, is_lead
+from ..filters import declared_filters
 from .wfdb_header import GAP, Header, Segment, read_header
 from .wfdb_samples import Counts, count_frames, missing_count, read_counts
 
@@ -47,7 +47,8 @@ def parts(path: Path) -> list[Path]:
 def read(path: Path) -> Contents:
     """Parse the header and check the signal files. Long ones are read a block at a time."""
     header = read_header(path)
-    return _joined_segments(header) if header.segments else _segment(header, keep=True)
+    contents = _joined_segments(header) if header.segments else _segment(header, keep=True)
+    return replace(contents, derived_leads=declared_derived_leads(header.comments))
 
 
 def _segment(header: Header, keep: bool = False) -> Contents:
@@ -75,14 +76,14 @@ def _segment(header: Header, keep: bool = False) -> Contents:
             "They are ignored, and the counts are read as µV."
         )
         signals = tuple(replace(s, gain=1000.0, baseline=0.0, units="mV") for s in signals)
-    high_pass_hz = declared_high_pass_hz(header.comments)
+    filters = declared_filters(header.comments)
     channels = [
         Channel(
             signal.name or f"channel{index + 1}",
             signal.units,
             header.frame_rate_hz * signal.samples_per_frame,
             frames * signal.samples_per_frame,
-            high_pass_hz,
+            filters,
         )
         for index, signal in enumerate(signals)
     ]

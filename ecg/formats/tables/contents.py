@@ -77,7 +77,7 @@ def table_contents(grid: Grid, options: ReadOptions) -> Contents:
                     return
 
     channels = [
-        Channel(titles[n].name, own, rate_hz, samples, grid.preamble.high_pass_hz)
+        Channel(titles[n].name, own, rate_hz, samples, grid.preamble.filters)
         for n, own in zip(leads, units, strict=True)
     ]
     unused = [t.text for n, t in enumerate(titles) if t.text and n not in leads and n != column]

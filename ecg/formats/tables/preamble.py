@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ...sanity import declared_high_pass_hz
 from ...titles import parse_title
 from ...units import millivolts_per
+from ..filters import NO_FILTERS, Filters, declared_filters, strongest
 
 _NUMBER = r"(\d{1,3}(?:[., ]000)(?!\d)|\d{1,7}(?:[.,]\d+)?)"
 _RATE_NAMES = (
@@ -42,7 +42,7 @@ class Preamble:
     rate_hz: float | None = None
     rate_is_named: bool = True
     units: str = ""
-    high_pass_hz: float = 0.0
+    filters: Filters = NO_FILTERS
     titles: tuple[str, ...] = ()
 
 
@@ -56,7 +56,7 @@ def read_preamble(rows: Sequence[Sequence[str]]) -> Preamble:
         rate_hz=named[0] if named else others[0] if len(others) == 1 else None,
         rate_is_named=bool(named),
         units=next(filter(None, map(_units, lines)), ""),
-        high_pass_hz=max(map(declared_high_pass_hz, lines), default=0.0),
+        filters=strongest(map(declared_filters, lines)),
         titles=next(filter(None, map(_titles, lines)), ()),
     )
 

@@ -13,9 +13,10 @@ import numpy as np
 
 from ...errors import FileError
 from ...limits import BLOCK_SAMPLES
+from ...recording import Annotation
 from ...recording_stream import RecordingStream
 from ..recorders.edf import FIELD_BYTES, MARKS_GAPS
-from .survey import Annotation, Spans, Survey
+from .survey import Spans, Survey
 
 #: The widest range of a lead in EDF: its steps are under 4 µV, and so its errors under 2 µV.
 WIDEST_EDF_MV = 261

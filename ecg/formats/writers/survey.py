@@ -6,19 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...recording import Annotation
 from ...recording_stream import RecordingStream
 
 # No heart gives more within a second. An amplifier on its way to a rail does.
 _LARGEST_ECG_MV = 50.0
-
-
-@dataclass(frozen=True)
-class Annotation:
-    """A text at a time, in seconds from the first sample."""
-
-    onset_s: float
-    duration_s: float
-    text: str
 
 
 class Spans:

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import FileError
+from ...recording import Annotation
 from ...recording_stream import RecordingStream
 from ...runtime.atomic import atomic_file, write_atomically
-from .survey import Annotation, Survey
+from .survey import Survey
 
 ANNOTATION_SUFFIX = ".ann"
 

@@ -13,12 +13,13 @@ import numpy as np
 
 from ...errors import FileError
 from ...pieces import PIECE_SAMPLES, Piece
+from ...recording import Annotation
 from ...recording_stream import RecordingStream
 from ...runtime.atomic import atomic_file, check_writable
 from ...runtime.progress import Progress, no_progress
 from ..registry import match_format
 from .edf_writer import WIDEST_EDF_MV, write_edf
-from .survey import Annotation, survey
+from .survey import survey
 from .wfdb_writer import ANNOTATION_SUFFIX, write_wfdb
 
 _FORMATS = {".edf": "EDF+", ".bdf": "BDF+", ".hea": "WFDB", ".dat": "WFDB", ".csv": "CSV"}

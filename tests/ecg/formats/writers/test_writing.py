@@ -9,10 +9,9 @@ import pytest
 import wfdb
 
 from qrstkit.ecg.errors import FileError
-from qrstkit.ecg.formats.writers.survey import Annotation
 from qrstkit.ecg.formats.writers.writing import write_recording
 from qrstkit.ecg.reading import open_recording, read_recording
-from qrstkit.ecg.recording import Recording
+from qrstkit.ecg.recording import Annotation, Recording
 from support.ecg_files import COUNTS
 
 LEADS = ("I", "II", "V2")
