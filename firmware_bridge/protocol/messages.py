@@ -43,6 +43,8 @@ class Origin(IntEnum):
     CARRIED = 1
     #: Cold, because samples were dropped in the window before.
     OVERRUN = 2
+    #: Cold, after a planned pause between two windows.
+    WOKEN = 3
 
 
 class Feature(IntFlag):
@@ -57,6 +59,12 @@ class Feature(IntFlag):
     COMPRESSION = 16
     STORE = 32
     TIME = 64
+    #: The hello has a serial number and the firmware's version.
+    IDENTITY = 128
+    #: Resets, flash faults and loose electrodes are events, and the test signal is never stored.
+    FAULTS = 256
+    #: See `wear_messages`.
+    WEARS = 512
 
 
 class MalformedError(ValueError):
@@ -95,6 +103,9 @@ class Hello:
     leads: tuple[str, ...]
     #: The converter whose raw counts the device sends and takes.
     adc: Adc = DEFAULT_ADC
+    #: None from a board that has no number, and both from firmware without `Feature.IDENTITY`.
+    serial: str | None = None
+    firmware: str | None = None
 
     @property
     def has_known_format(self) -> bool:
@@ -331,6 +342,9 @@ class PayloadReader:
         (count,) = self.take(count_layout)
         return self.take(f"{count}{layout}")
 
+    def time(self) -> int:
+        return int.from_bytes(self.raw(6), "little")
+
     def text(self) -> str:
         return self.array("B", "s")[0].decode(errors="replace")
 
@@ -362,11 +376,14 @@ def _hello(fields: PayloadReader) -> Hello:
         self_test_passed=not self_test_failed,
         board=fields.text(),
         leads=tuple(fields.text().split(",")),
-        adc=_adc(fields.text()) if features & Feature.ADC else DEFAULT_ADC,
+        adc=named_adc(fields.text()) if features & Feature.ADC else DEFAULT_ADC,
+        serial=fields.text() or None if features & Feature.IDENTITY else None,
+        firmware=fields.text() if features & Feature.IDENTITY else None,
     )
 
 
-def _adc(text: str) -> Adc:
+def named_adc(text: str) -> Adc:
+    """Return the converter that a device describes."""
     try:
         return parse_adc(text)
     except QrstkitError:

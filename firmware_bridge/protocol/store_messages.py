@@ -7,24 +7,23 @@ from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 from typing import ClassVar
 
-from ...device_sim.result import NO_ANGLE
-from ...device_sim.settings import DeviceSettings
 from .frames import Frame
 from .messages import (
     SAMPLES_HEADER,
     DeviceMessage,
     MalformedError,
     PayloadReader,
-    Result,
     Samples,
     parse,
 )
 from .rice import decompress
+from .summary import Summary, read_summary
+from .wear_messages import Wear, WearCommand, WearStatus, read_wear, read_wear_status
 
 #: Each window's records begin at a multiple of this number.
 WINDOW_NUMBERS = 128
-#: The types of the records that outlast the samples: CHANGE, SUMMARY, CLOCK and EVENT.
-LASTING_TYPES = frozenset({0x06, 0x08, 0x09, 0x0A})
+#: The types of the records that outlast the samples: CHANGE, SUMMARY, CLOCK, EVENT and WEAR.
+LASTING_TYPES = frozenset({0x06, 0x08, 0x09, 0x0A, 0x0D})
 
 
 class Mode(IntEnum):
@@ -45,12 +44,22 @@ class ClockReason(IntEnum):
     STARTED = 2
     #: The first sample after an overrun, or after the front end was restarted.
     RESUMED = 3
+    #: The first sample after a planned pause between two windows.
+    WOKEN = 4
 
 
 class EventKind(IntEnum):
     BUTTON = 1
     BATTERY_EMPTY = 2
     FRONT_END_STALLED = 3
+    #: A boot. `code` is its place in RESET_CAUSES, and `detail` the address of a crash, or 0.
+    RESET = 4
+    #: A sector is passed over. `code` is 1 for a write and 2 for an erase; `detail` its address.
+    FLASH_FAULT = 5
+    #: `detail` has a bit for each lead that is now off, and is 0 when all are back.
+    ELECTRODES = 6
+    #: The front end did not answer at the boot.
+    FRONT_END_SILENT = 7
 
 
 class HealthFlag(IntFlag):
@@ -61,6 +70,7 @@ class HealthFlag(IntFlag):
     BATTERY_EMPTY = 8
     FRONT_END_STALLED = 16
     IN_WINDOW = 32
+    BAD_SECTORS = 64
 
 
 @dataclass(frozen=True)
@@ -75,42 +85,6 @@ class Boot:
 class Battery:
     millivolts: int
     percent: int
-
-
-@dataclass(frozen=True)
-class Summary:
-    """What a store keeps of a window when its samples are gone. It is sent before the result."""
-
-    #: The sample after the window's last.
-    end_sample: int
-    #: When the window ended, by the crystal: UTC if the device knew it, and else the uptime.
-    end_ms: int
-    status_code: int
-    flags: int
-    angle_centideg: int | None
-    interval_centideg: tuple[int, int] | None
-    heart_rate_decibpm: int
-    #: The directions of the QRS and T vectors, shortened to at most 127 a component.
-    directions: tuple[int, ...]
-
-    def as_result(self) -> Result:
-        """Return a result with these fields, and with no beats and no digests."""
-        return Result(
-            stream=0,
-            window=0,
-            input_crc=0,
-            status_code=self.status_code,
-            averaged_beats=0,
-            angle_centideg=self.angle_centideg,
-            heart_rate_decibpm=self.heart_rate_decibpm,
-            noise_permille=0,
-            vectors=self.directions,
-            digests=(),
-            beats=(),
-            interval_centideg=self.interval_centideg,
-            flags=self.flags,
-            settings=DeviceSettings(),
-        )
 
 
 @dataclass(frozen=True)
@@ -135,6 +109,9 @@ class DeviceEvent:
     kind: int
     #: As `Summary.end_ms`.
     time_ms: int
+    #: See EventKind.
+    code: int = 0
+    detail: int = 0
 
 
 @dataclass(frozen=True)
@@ -154,6 +131,10 @@ class Health:
     #: With IN_WINDOW: the present window's first sample, and the uptime then.
     window_sample: int
     window_ms: int
+    #: A bit for each lead that is off.
+    leads_off: int = 0
+    #: Of the crash that caused this boot, or 0.
+    crash_address: int = 0
 
 
 @dataclass(frozen=True)
@@ -188,7 +169,9 @@ class Records:
                 yield message
 
 
-AnyDeviceMessage = DeviceMessage | Summary | ClockStamp | DeviceEvent | Health | Records
+AnyDeviceMessage = (
+    DeviceMessage | Summary | ClockStamp | DeviceEvent | Health | Records | Wear | WearStatus
+)
 
 
 @dataclass(frozen=True)
@@ -215,7 +198,7 @@ class SetTime:
         return self.utc_ms.to_bytes(6, "little")
 
 
-StoreCommand = Follow | SetTime
+StoreCommand = Follow | SetTime | WearCommand
 
 
 def parse_message(frame: Frame) -> AnyDeviceMessage | None:
@@ -228,12 +211,8 @@ def parse_message(frame: Frame) -> AnyDeviceMessage | None:
     return reader(PayloadReader(frame.payload)) if reader else parse(frame)
 
 
-def _time(fields: PayloadReader) -> int:
-    return int.from_bytes(fields.raw(6), "little")
-
-
 def _boot_and_battery(fields: PayloadReader) -> tuple[Boot, Battery | None]:
-    boot, battery = Boot(fields.take("I")[0], _time(fields)), Battery(*fields.take("HB"))
+    boot, battery = Boot(fields.take("I")[0], fields.time()), Battery(*fields.take("HB"))
     return boot, battery if battery.millivolts else None
 
 
@@ -245,31 +224,16 @@ def _packed_samples(fields: PayloadReader) -> Samples:
     return Samples(stream, window, first_sample, counts)
 
 
-def _summary(fields: PayloadReader) -> Summary:
-    (end_sample,) = fields.take("I")
-    end_ms, status = divmod(_time(fields), 16)
-    flags, angle, low, high, rate, *directions = fields.take("BhhhH6b")
-    return Summary(
-        end_sample=end_sample,
-        end_ms=end_ms,
-        status_code=status,
-        flags=flags,
-        angle_centideg=None if angle == NO_ANGLE else angle,
-        interval_centideg=None if low == high == NO_ANGLE else (low, high),
-        heart_rate_decibpm=rate,
-        directions=tuple(directions),
-    )
-
-
 def _clock_stamp(fields: PayloadReader) -> ClockStamp:
     reason, stream, next_sample = fields.take("BHI")
-    uptime_ms, (boot, battery) = _time(fields), _boot_and_battery(fields)
+    uptime_ms, (boot, battery) = fields.time(), _boot_and_battery(fields)
     model = fields.raw(4).decode(errors="replace")
     return ClockStamp(reason, stream, next_sample, uptime_ms, boot, battery, model)
 
 
 def _event(fields: PayloadReader) -> DeviceEvent:
-    return DeviceEvent(fields.take("B")[0], _time(fields))
+    (kind,), time_ms = fields.take("B"), fields.time()
+    return DeviceEvent(kind, time_ms, *(fields.take("BI") if fields.has_more else ()))
 
 
 def _records(fields: PayloadReader) -> Records:
@@ -281,16 +245,19 @@ def _health(fields: PayloadReader) -> Health:
     mode, tag, flags = fields.take("BBB")
     boot, battery = _boot_and_battery(fields)
     oldest, window, end, sample = fields.take("IIII")
+    window_ms, faults = fields.time(), fields.take("BI") if fields.has_more else ()
     return Health(
-        mode, tag, HealthFlag(flags), boot, battery, oldest, window, end, sample, _time(fields)
+        mode, tag, HealthFlag(flags), boot, battery, oldest, window, end, sample, window_ms, *faults
     )
 
 
 _READERS: dict[int, Callable[[PayloadReader], AnyDeviceMessage]] = {
     0x07: _packed_samples,
-    0x08: _summary,
+    0x08: read_summary,
     0x09: _clock_stamp,
     0x0A: _event,
     Records.TYPE: _records,
     0x0C: _health,
+    Wear.TYPE: read_wear,
+    0x10: read_wear_status,
 }
