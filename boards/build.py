@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -26,11 +25,13 @@ from .toolchain import CompileError, compile_program
 BUILD_RECORD = "firmware.json"
 #: The folder, within the output, where a debug build keeps the sources for the debugger.
 DEBUG_SOURCES = "firmware-src"
+#: The C that every board runs: the application, the wire protocol and the store.
+APPLICATION_FOLDERS = tuple(
+    Path(__file__).parent / "firmware" / name for name in ("app", "wire", "store")
+)
 
-_APPLICATION = Path(__file__).parent / "firmware" / "app"
 _RUNTIME = Path(__file__).parent / "firmware" / "runtime"
 _ENTRY_POINTS = {ARM: "cortex_m_reset", RISCV: "riscv_reset"}
-_BYTE_BUS = re.compile(r"\bfront_end_bus_open\s*\(")
 
 _log = logging.getLogger(__name__)
 
@@ -93,9 +94,7 @@ def board_config(bundle: Bundle, board: Board) -> str:
     wiring = front_end.wire(bundle.leads) if front_end else wire(bundle.leads, board.channels)
     if front_end:
         adc = bundle_for_board(bundle, board).adc
-        own_sources = filter(Path.is_file, board.folder.glob("[!.]*.c"))
-        byte_bus = any(_BYTE_BUS.search(_read_source(path)) for path in own_sources)
-        macros = front_end.macros(bundle.leads, adc, byte_bus)
+        macros = front_end.macros(bundle.leads, adc, False)
         if adc != front_end.adc:
             _log.warning(
                 "the %s of %s delivers %s, not what --adc says, so this firmware does not use it. "
@@ -237,7 +236,7 @@ def _with_board(
         sources |= {
             path.name: _read_source(path) for path in sorted(_RUNTIME.glob("*_runtime.[ch]"))
         }
-    for folder in (_APPLICATION, *board.source_folders):
+    for folder in (*APPLICATION_FOLDERS, *board.source_folders):
         # Sorted as text, which orders the image the same way on every system.
         for name in sorted(path.name for path in folder.glob("[!.]*.[ch]")):
             path = folder / name

@@ -122,25 +122,3 @@ uint8_t front_end_negative_inputs(void) {
     }
     return inputs;
 }
-
-#if FRONT_END_BYTE_BUS
-static const ads129x_bus_t *bus;
-
-void front_end_bus_start(void) {
-    bus = front_end_bus_open();
-}
-
-void front_end_select(bool selected) {
-    bus->select(selected);
-}
-
-void front_end_transfer(const uint8_t *out, uint8_t *in, int count) {
-    for (int i = 0; i < count; i++) {
-        in[i] = bus->exchange(out[i]);
-    }
-}
-
-void front_end_delay_us(uint32_t microseconds) {
-    bus->delay_us(microseconds);
-}
-#endif

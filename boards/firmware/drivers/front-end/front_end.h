@@ -29,16 +29,4 @@ void front_end_watch(bool on);
 /* The driver's side: reads the chip, and calls app_front_end_frame for each frame. */
 void front_end_data_ready(void);
 
-#if FRONT_END_BYTE_BUS
-/* In place of the first four functions, a board with an ADS129x may give its bus a byte at a time:
- * SPI in mode 1, at up to 2 MHz. */
-typedef struct {
-    void (*select)(bool selected);
-    uint8_t (*exchange)(uint8_t byte);
-    void (*delay_us)(uint32_t microseconds);
-} ads129x_bus_t;
-
-const ads129x_bus_t *front_end_bus_open(void);
-#endif
-
 #endif
