@@ -6,7 +6,9 @@ import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from .. import __version__
 from ..device_sim.bundle import Bundle
 from ..device_sim.bundle_file import ModelSpec, load_model
 from ..ecg.errors import FileError, QrstkitError
@@ -14,13 +16,16 @@ from ..ecg.text import decode_text
 from .codegen.generate import library_sources, render
 from .compiler_flags import float_abi_in, parse_cflags
 from .cores import ARM, CORES, HOST, RISCV
-from .definitions.description import Board, BoardSpec, Memory, load_board, pin_number
+from .definitions.description import Board, BoardSpec, Memory, load_board
+from .definitions.pins import pin_number
 from .definitions.wiring import wire
 from .firmware.flash_image import FlashImage
 from .output_folder import write_folder
 from .tflm.engine import GENERATED, TFLM, check_engine, tflm_sources
-from .tflm.library import TflmLibrary
 from .toolchain import CompileError, compile_program
+
+if TYPE_CHECKING:
+    from .tflm.library import TflmLibrary
 
 BUILD_RECORD = "firmware.json"
 #: The folder, within the output, where a debug build keeps the sources for the debugger.
@@ -94,7 +99,7 @@ def board_config(bundle: Bundle, board: Board) -> str:
     wiring = front_end.wire(bundle.leads) if front_end else wire(bundle.leads, board.channels)
     if front_end:
         adc = bundle_for_board(bundle, board).adc
-        macros = front_end.macros(bundle.leads, adc, False)
+        macros = front_end.macros(bundle.leads, adc)
         if adc != front_end.adc:
             _log.warning(
                 "the %s of %s delivers %s, not what --adc says, so this firmware does not use it. "
@@ -102,7 +107,14 @@ def board_config(bundle: Bundle, board: Board) -> str:
                 *(front_end.chip.name, board.name, front_end.adc),
             )
     pins = {name: pin_number(pin) for name, pin in board.pins.items()}
-    return render("board_config.h", board=board, pins=pins, wiring=wiring, front_end=macros)
+    return render(
+        "board_config.h",
+        board=board,
+        pins=pins,
+        wiring=wiring,
+        front_end=macros,
+        version=__version__,
+    )
 
 
 def build_firmware(
@@ -204,7 +216,10 @@ def _default_flags(board: Board, debug: bool) -> list[str]:
 
 def _tflm_library(
     board: Board, compiler: str, path: str | os.PathLike[str] | None, float_abi: str | None
-) -> TflmLibrary:
+) -> "TflmLibrary":
+    # Only here, since it sizes the arena in an emulator, which no other build needs.
+    from .tflm.library import TflmLibrary
+
     if board.core == HOST or CORES[board.core].architecture != ARM:
         raise QrstkitError(f"--engine tflm builds for Arm boards. For {board.name}, leave it out.")
     if path is None:

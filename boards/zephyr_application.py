@@ -7,9 +7,10 @@ from pathlib import Path
 
 from ..device_sim.bundle_file import ModelSpec, load_model
 from ..ecg.errors import QrstkitError
-from .build import board_config, bundle_for_board
+from .build import APPLICATION_FOLDERS, board_config, bundle_for_board
 from .codegen.generate import render
-from .definitions.description import Board, BoardSpec, load_board, pin_number
+from .definitions.description import Board, BoardSpec, load_board
+from .definitions.pins import pin_number
 from .export import export_library
 from .firmware.zephyr_config import ZEPHYR_FOLDER, project_config
 from .output_folder import write_folder
@@ -73,10 +74,11 @@ def export_application(
         "app.overlay": overlay.encode(),
         "src/board_config.h": board_config(bundle, board).encode(),
         **_copies(ZEPHYR_FOLDER / "boards", "boards", "[!.]*"),
-        **_copies(ZEPHYR_FOLDER.parent / "app", "src"),
         **_copies(ZEPHYR_FOLDER, "src"),
         **_copies(ZEPHYR_FOLDER / "native", "src/native"),
     }
+    for source_folder in APPLICATION_FOLDERS:
+        files |= _copies(source_folder, "src")
     del files["src/main.c"]  # Zephyr starts the application.
     for source_folder in board.source_folders:
         files |= _copies(source_folder, "src/nrf52840")

@@ -1,16 +1,15 @@
 """The table of currents, and a user's replacements for some of them."""
 
-import difflib
-import math
 import os
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from ...ecg.errors import FileError
-from ...ecg.text import decode_text
+from pydantic import Field, create_model, model_validator
+
+from ...ecg.runtime.toml_file import TomlTable, load_toml
 
 CURRENTS_FILE = Path(__file__).with_name("currents.toml")
 #: The bases of the values that were not read in a maker's document, by us or by others.
@@ -34,6 +33,17 @@ class Current:
 Currents = Mapping[str, Current]
 
 
+class _Row(TomlTable):
+    value: Annotated[float, Field(ge=0)]
+    basis: str | None = None
+    source: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_number(cls, row: object) -> object:
+        return row if isinstance(row, dict) else {"value": row}
+
+
 def load_currents(path: str | os.PathLike[str] | None = None) -> Currents:
     """Read the shipped table of currents, and replace the values that a user's file gives.
 
@@ -44,7 +54,7 @@ def load_currents(path: str | os.PathLike[str] | None = None) -> Currents:
     Raises:
         FileError: The file cannot be read, a key is unknown, or a value is no number from 0 up.
     """
-    shipped = _read(CURRENTS_FILE)
+    shipped = tomllib.loads(CURRENTS_FILE.read_text("utf-8"))
     currents = {
         f"{table}.{key}": Current(**row)
         for table, rows in shipped.items()
@@ -52,36 +62,19 @@ def load_currents(path: str | os.PathLike[str] | None = None) -> Currents:
     }
     if path is None:
         return currents
-    for table, rows in _read(path).items():
-        _check_name(path, "table", table, shipped)
-        if not isinstance(rows, dict):
-            raise FileError(path, f"{table} must be a table. Write [{table}] above its keys.")
+    tables = {table: _table(table, dict.fromkeys(rows, _Row)) for table, rows in shipped.items()}
+    given = load_toml(path, _table("currents", tables)).model_dump(exclude_unset=True)
+    for table, rows in given.items():
         for key, row in rows.items():
-            _check_name(path, f"key of [{table}]", key, shipped[table])
-            name = f"{table}.{key}"
-            value: Any = row.get("value") if isinstance(row, dict) else row
-            if type(value) not in (int, float) or not (math.isfinite(value) and value >= 0):
-                raise FileError(path, f"{name} is {value!r}. Give a number from 0 up, unquoted.")
             if row != shipped[table][key]:
-                source = row.get("source") if isinstance(row, dict) else None
-                if source in (None, currents[name].source):
+                source = row.get("source")
+                if source in (None, shipped[table][key]["source"]):
                     source = os.fspath(path)
-                currents[name] = Current(value, _USER_BASIS, str(source))
+                currents[f"{table}.{key}"] = Current(row["value"], _USER_BASIS, source)
     return currents
 
 
-def _read(path: str | os.PathLike[str]) -> dict[str, Any]:
-    try:
-        return tomllib.loads(decode_text(Path(path).read_bytes()).replace("\r\n", "\n"))
-    except OSError as error:
-        raise FileError(path, f"cannot be read ({error.strerror or error}).") from error
-    except tomllib.TOMLDecodeError as error:
-        raise FileError(
-            path, f"is not TOML: {error}. For an example, see {CURRENTS_FILE}."
-        ) from error
-
-
-def _check_name(path: str | os.PathLike[str], kind: str, name: str, known: Collection[str]) -> None:
-    if name not in known:
-        nearest = difflib.get_close_matches(name.lower(), known, 1) or known
-        raise FileError(path, f"{name} is no {kind}. Use {', '.join(nearest)}.")
+def _table(name: str, kinds: Mapping[str, type[TomlTable]]) -> type[TomlTable]:
+    """The model of a table in which each of these keys is optional."""
+    fields: dict[str, Any] = {key: (kind | None, None) for key, kind in kinds.items()}
+    return create_model(name, __base__=TomlTable, **fields)

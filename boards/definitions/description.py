@@ -1,46 +1,21 @@
 """A board: a folder with a `board.toml` and C sources. docs/boards.md describes the file."""
 
-import difflib
 import os
-import re
-import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from ...device_sim.bundle_file import NO_MODEL, shipped_models
-from ...ecg.errors import FileError, QrstkitError
-from ...ecg.leads import parse_leads
-from ...ecg.text import decode_text
-from ..cores import ARM, CORES, HOST, RISCV
-from ..toolchain import check_float_abi
-from .front_ends import ADS129X, CHIPS, SHARED_DRIVER, FrontEnd, chosen_chip, configure_front_end
+from ...ecg.errors import FileError
+from ...ecg.runtime.toml_file import load_toml
+from ..cores import HOST
+from .board_file import BoardFile
+from .front_ends import CHIPS, DRIVERS_FOLDER, FrontEnd, chosen_chip, configure_front_end
+from .pins import pin_number as pin_number
 
 DESCRIPTION_FILE = "board.toml"
-FRONT_END_GAINS = tuple(sorted(ADS129X.gains))
 
 _HERE = Path(__file__).parent
-_DRIVERS = _HERE.parent / "firmware" / "drivers"
-_START_UP_DRIVERS = {ARM: "cortex-m", RISCV: "riscv"}
-# The type of every key, by its table. The board chooses the names in [pins].
-_SCHEMA: dict[str, Any] = {
-    "description": str,
-    "core": str,
-    "float_abi": str,
-    "model": str,
-    "drivers": list,
-    "pyocd_target": str,
-    "qemu_machine": str,
-    "tested": str,
-    "memory": dict.fromkeys(
-        ("flash_origin", "flash_bytes", "ram_origin", "ram_bytes", "stack_bytes"), int
-    ),
-    "clock": {"core_hz": int, "crystal_hz": int},
-    "pins": dict,
-    "front_end": {"channels": list, "gain": int, "rate_hz": int, "clock_hz": int, "inputs": list},
-}
-_KINDS = {str: "text in quotes", int: "a whole number", list: "a list of texts", dict: "a table"}
 
 
 @dataclass(frozen=True)
@@ -82,6 +57,8 @@ class Board:
     float_abi: str | None = None
     #: What commands build for it without `--model`: a shipped name, or a bundle in its folder.
     model: str | None = None
+    #: Those of its C files that the Zephyr application does without.
+    bare_metal_only: tuple[str, ...] = ()
 
     @property
     def front_end(self) -> FrontEnd | None:
@@ -99,7 +76,7 @@ class Board:
 
     @property
     def source_folders(self) -> tuple[Path, ...]:
-        others = (_DRIVERS / name for name in self.drivers if name not in CHIPS)
+        others = (DRIVERS_FOLDER / name for name in self.drivers if name not in CHIPS)
         return (*others, *(self.front_end.source_folders if self.front_end else ()), self.folder)
 
 
@@ -132,18 +109,11 @@ def load_board(board: BoardSpec) -> Board:
         names = ", ".join(shipped_boards())
         raise FileError(board, f"no such folder, nor the name of a shipped board ({names}).")
     file = path / DESCRIPTION_FILE if path.is_dir() else path
-    try:
-        return _board(tomllib.loads(decode_text(file.read_bytes())), file.resolve().parent)
-    except FileNotFoundError as error:
+    if not file.exists():
         raise FileError(
             path, f"has no {DESCRIPTION_FILE}. Start from a copy of a shipped board's folder."
-        ) from error
-    except OSError as error:
-        raise FileError(file, f"cannot be read ({error.strerror or error}).") from error
-    except tomllib.TOMLDecodeError as error:
-        raise FileError(file, f"is not TOML: {error}.") from error
-    except (ValueError, QrstkitError) as error:
-        raise FileError(file, f"{str(error).rstrip('.')}.") from error
+        )
+    return _board(load_toml(file, BoardFile), file.resolve().parent)
 
 
 def model_of_board(board: BoardSpec) -> str | Path | None:
@@ -162,108 +132,27 @@ def model_of_board(board: BoardSpec) -> str | Path | None:
     return path
 
 
-def pin_number(pin: str) -> int:
-    """32 times the port, plus the pin: 22 for P0.22 and for PA22, 47 for P1.15 and for PB15."""
-    match = re.fullmatch(r"P(?:([A-Z])|([0-9])\.)([0-9]{1,2})", pin.strip().upper())
-    if not match or int(match[3]) > 31:
-        raise ValueError(f"{pin!r} is no pin. Write it as PA9 or P0.24")
-    return 32 * (ord(match[1]) - ord("A") if match[1] else int(match[2])) + int(match[3])
-
-
-def _board(document: dict[str, Any], folder: Path) -> Board:
-    _check_types(document, _SCHEMA, "")
-    core = _choice("core", document.get("core"), (HOST, *CORES))
-    folders = {path.name for path in _DRIVERS.iterdir() if path.is_dir()}
-    known = sorted({*folders, *CHIPS} - {SHARED_DRIVER})
-    drivers = [_choice("a driver", name, known) for name in document.get("drivers", ())]
-    clock, front_end = document.get("clock", {}), document.get("front_end", {})
-    if core != HOST and not clock.get("core_hz"):
-        raise ValueError("clock.core_hz is missing. Give the core's clock in Hz")
-    if core != HOST:
-        _check_core(core, drivers, document.get("float_abi"))
-    channels = _channels(front_end.get("channels", []))
-    chip = chosen_chip(list(dict.fromkeys(drivers))) or ADS129X
-    checked = configure_front_end(chip, **front_end | {"channels": channels})
+def _board(file: BoardFile, folder: Path) -> Board:
+    front_end = file.configured_front_end()
     return Board(
         name=folder.name,
         folder=folder,
-        core=core,
-        description=document.get("description", ""),
-        drivers=tuple(dict.fromkeys(drivers)),
-        memory=None if core == HOST else _memory(document.get("memory", {})),
-        core_hz=clock.get("core_hz", 0),
-        crystal_hz=clock.get("crystal_hz", 0),
-        pins=_pins(document.get("pins", {})),
-        channels=channels,
-        gain=checked.gain,
-        pyocd_target=document.get("pyocd_target"),
-        qemu_machine=document.get("qemu_machine"),
-        tested=document.get("tested", ""),
-        front_end_rate_hz=front_end.get("rate_hz"),
-        front_end_clock_hz=front_end.get("clock_hz"),
-        front_end_inputs=checked.inputs,
-        float_abi=document.get("float_abi"),
-        model=document.get("model") or None,
+        core=file.core,
+        description=file.description,
+        drivers=tuple(file.drivers),
+        memory=Memory(**dict(file.memory)) if file.memory and file.core != HOST else None,
+        core_hz=file.clock.core_hz,
+        crystal_hz=file.clock.crystal_hz,
+        pins=file.pins,
+        channels=tuple(file.front_end.channels),
+        gain=front_end.gain,
+        pyocd_target=file.pyocd_target,
+        qemu_machine=file.qemu_machine,
+        tested=file.tested,
+        front_end_rate_hz=file.front_end.rate_hz,
+        front_end_clock_hz=file.front_end.clock_hz,
+        front_end_inputs=front_end.inputs,
+        float_abi=file.float_abi,
+        model=file.model or None,
+        bare_metal_only=tuple(file.bare_metal_only),
     )
-
-
-def _check_core(name: str, drivers: Collection[str], float_abi: str | None) -> None:
-    core = CORES[name]
-    check_float_abi(core, float_abi)
-    own = _START_UP_DRIVERS[core.architecture]
-    for driver in set(_START_UP_DRIVERS.values()).intersection(drivers) - {own}:
-        raise ValueError(f"the driver {driver} cannot start the core {name}. Use the driver {own}")
-
-
-def _check_types(table: dict[str, Any], schema: dict[str, Any], prefix: str) -> None:
-    for key, value in table.items():
-        if key not in schema:
-            known = difflib.get_close_matches(key.lower(), schema, 1) or schema
-            raise ValueError(f"{prefix}{key} is not a key. Use {', '.join(known)}")
-        kind = dict if isinstance(schema[key], dict) else schema[key]
-        if type(value) is not kind or (kind is list and any(type(v) is not str for v in value)):
-            raise ValueError(f"{prefix}{key} is {value!r}. It must be {_KINDS[kind]}")
-        if isinstance(value, int) and not 0 <= value < 2**32:
-            raise ValueError(f"{prefix}{key} is {value}. It must be from 0 to 0xFFFFFFFF")
-        if isinstance(schema[key], dict):
-            _check_types(value, schema[key], f"{key}.")
-
-
-def _choice(name: str, value: Any, choices: Collection[Any]) -> Any:
-    if value not in choices:
-        found = "missing" if value is None else repr(value)
-        raise ValueError(f"{name} is {found}. Choose from {', '.join(map(str, choices))}")
-    return value
-
-
-def _memory(table: dict[str, int]) -> Memory:
-    if missing := [key for key in _SCHEMA["memory"] if key not in table]:
-        raise ValueError(f"[memory] lacks {', '.join(missing)}. Give each as a number")
-    memory = Memory(**table)
-    for key in ("flash_origin", "ram_origin", "stack_bytes"):
-        if table[key] % 8:
-            raise ValueError(f"memory.{key} is {table[key]}. It must be a multiple of 8")
-    if memory.stack_bytes < 1024:
-        raise ValueError(f"memory.stack_bytes is {memory.stack_bytes}. Give at least 1024")
-    ends = (memory.flash_origin + memory.flash_bytes, memory.ram_origin + memory.ram_bytes)
-    if max(memory.flash_origin, memory.ram_origin) < min(ends):
-        raise ValueError("flash and RAM overlap. Check the origins and sizes in [memory]")
-    return memory
-
-
-def _pins(table: dict[str, Any]) -> dict[str, str]:
-    used: dict[int, str] = {}
-    for name, pin in table.items():
-        if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
-            raise ValueError(f"pins.{name} is no name for a pin. Use a-z, 0-9 and _")
-        if (other := used.setdefault(pin_number(str(pin)), name)) != name:
-            raise ValueError(f"pins.{other} and pins.{name} are both {pin}. Give each its own")
-    return dict(table)
-
-
-def _channels(names: list[str]) -> tuple[str, ...]:
-    if len(names) > 8 or any("," in name for name in names):
-        raise ValueError('front_end.channels must name up to 8 leads, as in ["I", "II", "V2"]')
-    wired = [name for name in names if name.strip()]
-    leads = iter(parse_leads(",".join(wired)) if wired else ())
-    return tuple(next(leads) if name.strip() else "" for name in names)

@@ -11,8 +11,7 @@ from .wiring import Wiring, route_inputs, wire
 
 #: The folder of `firmware/drivers` that every chip's driver builds on.
 SHARED_DRIVER = "front-end"
-
-_DRIVERS = Path(__file__).parent.parent / "firmware" / "drivers"
+DRIVERS_FOLDER = Path(__file__).parent.parent / "firmware" / "drivers"
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ class FrontEnd:
     @property
     def source_folders(self) -> tuple[Path, ...]:
         """The folders of the driver's C sources."""
-        return (_DRIVERS / SHARED_DRIVER, _DRIVERS / self.chip.driver)
+        return (DRIVERS_FOLDER / SHARED_DRIVER, DRIVERS_FOLDER / self.chip.driver)
 
     def wire(self, leads: Sequence[str]) -> Wiring:
         """Work out how a model's leads follow from the chip's channels.
@@ -88,26 +87,19 @@ class FrontEnd:
             )
         return wire(leads, self.channels)
 
-    def macros(self, leads: Sequence[str], adc: Adc, byte_bus: bool) -> dict[str, int | str]:
+    def macros(self, leads: Sequence[str], adc: Adc) -> dict[str, int | str]:
         """Give the `FRONT_END_` macros of `board_config.h`.
 
         Args:
             leads: The model's leads.
             adc: The converter that the firmware is built for. If it is another, the chip is unused.
-            byte_bus: Whether the board defines `front_end_bus_open`, which only suits an ADS129x.
 
         Raises:
-            QrstkitError: The leads do not fit the chip, or the board's bus does not.
+            QrstkitError: The leads do not fit the chip.
         """
-        if byte_bus and self.chip != ADS129X:
-            raise QrstkitError(
-                f"the board's front_end_bus_open has the SPI settings of an ADS129x, not of the "
-                f"{self.chip.name}. Copy front_end_bus.c from the shipped board stm32f405 again."
-            )
         channels = self.channels or tuple(leads)
         macros: dict[str, int | str] = {
             "ENABLED": int(adc == self.adc),
-            "BYTE_BUS": int(byte_bus),
             "SPI_MODE": self.chip.spi_mode,
             "SPI_HZ": self.chip.spi_hz,
             "CHANNELS": len(channels),

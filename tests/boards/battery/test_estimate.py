@@ -58,14 +58,14 @@ def test_an_edited_copy_of_the_table_does_not_credit_the_maker_with_the_edit(tmp
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("[nrf52840]\nsleep = 2", "Use sleep_ua"),
-        ("[nRF52840]\nsleep_ua = 2", "Use nrf52840"),
+        ("[nrf52840]\nsleep = 2", "Did you mean nrf52840.sleep_ua"),
+        ("[nRF52840]\nsleep_ua = 2", "Did you mean nrf52840"),
         ("flash = 2", "must be a table"),
-        ("[flash]\nerase_uc = -1", "from 0 up"),
-        ("[flash]\nerase_uc = nan", "from 0 up"),
-        ("[flash]\nerase_uc = true", "from 0 up"),
-        ('[flash]\nerase_uc = "2"', "unquoted"),
-        ("[flash]\nerase_uc = 2 uC", "not TOML"),
+        ("[flash]\nerase_uc = -1", "flash.erase_uc.* greater than or equal to 0"),
+        ("[flash]\nerase_uc = nan", "flash.erase_uc.* finite"),
+        ("[flash]\nerase_uc = true", "flash.erase_uc.* must be a number"),
+        ('[flash]\nerase_uc = "2"', "must be a number"),
+        ("[flash]\nerase_uc = 2 uC", "flash.erase_uc is not valid TOML"),
     ],
 )
 def test_a_bad_file_of_currents_is_refused_with_the_way_out(tmp_path, text, cause):

@@ -1,5 +1,4 @@
 import logging
-from pathlib import Path
 
 import pytest
 
@@ -106,9 +105,3 @@ def test_firmware_for_another_converter_leaves_the_chip_unused_and_says_so(caplo
         assert not caplog.text
         assert "ENABLED 0" in board_config(bundle.with_adc("rate=256"), board_with("ads1293"))
     assert "the ADS1293 of microbit delivers rate=320" in caplog.text
-
-
-def test_a_released_boards_own_bus_takes_only_the_chip_that_it_was_written_for():
-    folder = Path(__file__).parents[2] / "compatibility" / "v1" / "boards" / "stm32f405"
-    with pytest.raises(QrstkitError, match=r"not of the ADS1293\. Copy front_end_bus\.c"):
-        board_config(load_model("none", "II"), board_with("ads1293", folder))
