@@ -1,22 +1,18 @@
 """Convert a recording to another format, with what its stream log says as annotations."""
 
-import json
 import logging
-import math
 import os
 from collections.abc import Iterator
-from contextlib import suppress
-from datetime import datetime
 from pathlib import Path
 
 from ..ecg.errors import FileError
 from ..ecg.formats.writers.writing import Written, write_recording
 from ..ecg.read_options import ReadOptions
 from ..ecg.reading import AnyRecording, find_one_recording, open_recording
-from ..ecg.recording import Annotation
+from ..ecg.recording import WINDOW_S, Annotation
 from ..ecg.runtime.progress import Progress, no_progress
+from .files.log_entries import ChangeReport, Marker, WindowReport
 from .files.stream_log import LOG_SUFFIX, StreamLog
-from .pipeline.constants import RATE_HZ, WINDOW_SAMPLES
 
 _FLAGS = {"wide": "wide angle", "paced": "paced", "arms_swapped": "arms swapped"}
 
@@ -56,7 +52,7 @@ def convert(
         stream,
         out,
         log_annotations(log) if log else (),
-        started=_started(log) if log else None,
+        started=log.started if log else None,
         overwrite=overwrite,
         progress=progress,
     )
@@ -72,40 +68,27 @@ def log_annotations(log: StreamLog) -> Iterator[Annotation]:
     Raises:
         FileError: The log is damaged.
     """
-    for entry in log.entries():
-        try:
-            kind = entry.get("type")
-            if kind == "window":
-                # `start_s` may be corrected for the device's clock, as the samples are not.
-                onset_s = entry["first_sample"] / log.info.rate_hz
-                found = Annotation(onset_s, WINDOW_SAMPLES / RATE_HZ, _result_text(entry))
-            elif kind == "marker":
-                found = Annotation(float(entry["time_s"]), 0, f"marker: {entry['text']}")
-            elif kind == "change":
-                text = f"change from {entry['before_deg']:.1f} to {entry['after_deg']:.1f} deg"
-                found = Annotation(float(entry["marked_s"]), 0, text)
-            else:
-                continue
-            if not math.isfinite(found.onset_s) or abs(found.onset_s) > 1e9:
-                raise ValueError(found.onset_s)
-        except (KeyError, TypeError, ValueError, ArithmeticError):
-            cause = f"has a damaged {kind} entry. Delete it, or move the file away."
-            raise FileError(log.path, cause) from None
-        yield found
+    for window in log.windows():
+        yield Annotation(window.first_sample / log.info.rate_hz, WINDOW_S, _result_text(window))
+    events = [*log.entries(ChangeReport), *log.entries(Marker)]
+    positions = log.samples_at(event.time_s for event in events)
+    for event, position in zip(events, positions, strict=True):
+        yield Annotation(position / log.info.rate_hz, 0, _event_text(event))
 
 
-def _result_text(window: dict) -> str:
-    parts = [str(window["status"])]
-    if (angle_deg := window.get("angle_deg")) is not None:
-        parts.append(f"QRS-T angle {angle_deg:.2f} deg")
-        if window.get("low_deg") is not None:
-            parts[-1] += f" ({window['low_deg']:.1f} to {window['high_deg']:.1f})"
-    if (rate_bpm := window.get("heart_rate_bpm")) is not None:
-        parts.append(f"{rate_bpm:.0f} bpm")
-    return ", ".join([*parts, *(text for key, text in _FLAGS.items() if window.get(key))])
+def _result_text(window: WindowReport) -> str:
+    parts, fields = [window.status], window.as_json()
+    if window.angle_deg is not None:
+        parts.append(f"QRS-T angle {window.angle_deg:.2f} deg")
+        if window.low_deg is not None:
+            parts[-1] += f" ({window.low_deg:.1f} to {window.high_deg:.1f})"
+    if window.heart_rate_bpm is not None:
+        parts.append(f"{window.heart_rate_bpm:.0f} bpm")
+    parts += [text for key, text in _FLAGS.items() if fields[key]]
+    return ", ".join(parts + ["time estimated"] * window.time_estimated)
 
 
-def _started(log: StreamLog) -> datetime | None:
-    with suppress(ValueError, KeyError, TypeError), log.path.open("rb") as file:
-        return datetime.fromisoformat(json.loads(file.readline())["started"])
-    return None
+def _event_text(event: ChangeReport | Marker) -> str:
+    if isinstance(event, Marker):
+        return f"marker: {event.text}"
+    return f"change from {event.before_deg:.1f} to {event.after_deg:.1f} deg"

@@ -1,7 +1,7 @@
 """A recorder's output through the simulator, in the windows and from the state that were logged."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -10,59 +10,48 @@ from numpy.typing import NDArray
 
 from ..ecg.errors import FileError
 from ..ecg.pieces import recut
-from ..ecg.reading import AnyRecording, open_recording
+from ..ecg.reading import open_recording
+from ..ecg.recording import Recording
 from ..ecg.recording_stream import RecordingStream
 from .adc import Adc
 from .bundle import Bundle
 from .bundle_file import (
-    DEFAULT_MODEL,
     NO_MODEL,
-    ModelSpec,
     find_model,
     load_model,
     model_without_network,
     shipped_models,
 )
 from .digitising import to_counts
+from .files.log_entries import WindowReport
 from .files.packed_counts import input_crc
-from .files.stream_log import ON_HOST, LoggedWindow, StreamLog, true_beats_s, true_heart_rate_bpm
+from .files.sample_time import true_time_s
+from .files.stream_log import ON_HOST, StreamLog
 from .host_pipeline import HostPipeline
+from .outcome import NO_RESULT
 from .pipeline.carry import cold_carry
-from .pipeline.constants import FULL_SCALE, NO_SAMPLE, RATE_HZ
-from .replay import replay_stream
+from .pipeline.constants import FULL_SCALE, NO_SAMPLE
 from .result import WindowResult
 from .settings import DeviceSettings
 from .simulator import Simulator
-
-
-@dataclass(frozen=True, eq=False)
-class RecordedWindow(WindowResult):
-    """A device's windows begin wherever they did, and not at whole tens of seconds."""
-
-    #: In the converter's frames, at `rate_hz`.
-    first_sample: int
-    rate_hz: int = RATE_HZ
-    #: As the log has them: the true time of its start, and the front end's true rate over nominal.
-    true_start_s: float | None = None
-    rate_ratio: float = 1.0
-
-    @property
-    def start_s(self) -> float:
-        return self.first_sample / self.rate_hz if self.true_start_s is None else self.true_start_s
-
-    @property
-    def beats_s(self) -> tuple[float, ...]:
-        return tuple(true_beats_s(self.beats.tolist(), self.start_s, self.rate_ratio))
-
-    @property
-    def heart_rate_bpm(self) -> float | None:
-        return true_heart_rate_bpm(super().heart_rate_bpm, self.rate_ratio)
 
 
 def log_of(recording: RecordingStream) -> StreamLog | None:
     """The recorder's log, unless there is none or the samples have been resampled since."""
     log = StreamLog.beside(recording.source) if recording.source else None
     return log if log and log.info.rate_hz == recording.rate_hz else None
+
+
+def is_as_stored(recording: Recording) -> bool:
+    """Whether a recording in memory is still all that its file holds, unchanged."""
+    stored, end = open_recording(recording.source), 0
+    if (stored.samples, stored.leads) != (len(recording.signals_mv), recording.leads):
+        return False
+    for piece in stored.pieces():
+        if not np.array_equal(piece, recording.signals_mv[end : end + len(piece)], equal_nan=True):
+            return False
+        end += len(piece)
+    return True
 
 
 def model_of(log: StreamLog) -> Bundle | None:
@@ -89,31 +78,26 @@ def common_model(paths: Iterable[Path]) -> Bundle | None:
     return found
 
 
-def replay_as_recorded(
-    recording: AnyRecording, model: ModelSpec | None = None, settings: DeviceSettings | None = None
+def replay_by_log(
+    recording: RecordingStream, log: StreamLog, bundle: Bundle, settings: DeviceSettings
 ) -> Iterator[WindowResult]:
-    """A recorder's output by its log, and any other recording as `replay_stream` does.
+    """Replay a recorder's output in the windows, and with the settings, that its log has.
 
     With the model that made the log, every window that arrived whole has the device's bits, and
-    any other is refused as a lead that is off. What is not given here is as it was logged.
+    any other is refused as a lead that is off. `settings` override those that they change.
     """
-    recording = open_recording(recording)
-    log = log_of(recording)
-    bundle = load_model(model or (log and model_of(log)) or DEFAULT_MODEL)
-    if log is None or not (bundle.adc.is_default or bundle.adc == log.info.adc):
-        return replay_stream(recording, bundle, settings=settings)
     bundle = find_model(log.info.model_hash, log.info.leads, bundle) or bundle
     # This names a missing lead now, and not at the first window.
     selected = recording.select(bundle.leads)
     if log.info.computed_on == ON_HOST:
-        return _on_host(recording, log, bundle, settings or DeviceSettings())
-    return _on_device(selected, log, bundle.with_adc(log.info.adc), settings or DeviceSettings())
+        return _on_host(recording, log, bundle, settings)
+    return _on_device(selected, log, bundle.with_adc(log.info.adc), settings)
 
 
 def _on_host(
     recording: RecordingStream, log: StreamLog, bundle: Bundle, settings: DeviceSettings
 ) -> Iterator[WindowResult]:
-    logged = next((window.settings for window in log.windows()), None)
+    logged = next((window.result.settings for window in log.windows() if window.result), None)
     pipeline = HostPipeline(
         bundle, recording.leads, recording.rate_hz, _over(logged, settings), log.info.rails_mv
     )
@@ -136,31 +120,25 @@ def _on_device(
                 carry = window.carry
             if not _is_known(window, carry, counts):
                 counts = np.full_like(counts, NO_SAMPLE)
-        logged_settings = window.settings or logged_settings
+        logged_settings = window.full_result.settings if window.full_result else logged_settings
         index = window.first_sample // adc.window_frames
         simulator = Simulator(bundle, carry, index, _over(logged_settings, settings))
         (result,) = simulator.push(counts)
-        yield RecordedWindow(
-            **vars(result),
-            first_sample=window.first_sample,
-            rate_hz=adc.rate_hz,
-            true_start_s=window.start_s,
-            rate_ratio=window.rate_ratio,
-        )
+        yield replace(result, logged_start_s=window.start_s, rate_ratio=window.rate_ratio)
         carry = cold if (counts == NO_SAMPLE).all() else simulator.carry
         end = window.first_sample + adc.window_frames
 
 
-def _is_known(window: LoggedWindow, carry: NDArray[np.int32], counts: NDArray[np.int32]) -> bool:
+def _is_known(window: WindowReport, carry: NDArray[np.int32], counts: NDArray[np.int32]) -> bool:
     """Whether the device computed from this carry and these counts."""
-    if window.input_crc is not None:
-        return window.input_crc == input_crc(carry, counts)
+    if window.full_result:
+        return window.full_result.input_crc == input_crc(carry, counts)
     return window.carry is not None and not (counts == NO_SAMPLE).any()
 
 
 def _with_counts(
     recording: RecordingStream, log: StreamLog
-) -> Iterator[tuple[LoggedWindow, NDArray[np.int32]]]:
+) -> Iterator[tuple[WindowReport, NDArray[np.int32]]]:
     window_frames = log.info.adc.window_frames
 
     def sizes() -> Iterator[int]:
@@ -183,18 +161,20 @@ def _raw_counts(signals_mv: NDArray[np.float64], adc: Adc) -> NDArray[np.int32]:
     return np.where(np.isnan(counts), NO_SAMPLE, counts).astype(np.int32)
 
 
-def _spans(log: StreamLog, samples: int) -> Iterator[LoggedWindow]:
+def _spans(log: StreamLog, samples: int) -> Iterator[WindowReport]:
     """The windows that ran their 10 s, and one for each further 10 s between and after them."""
-    last = LoggedWindow(samples, None, None, None)
-    current, end, window_frames = None, 0, log.info.adc.window_frames
-    for following in chain(log.windows(), [last]):
-        limit = min(following.first_sample, samples)
+    current: WindowReport | None = None
+    end, info, window_frames = 0, log.info, log.info.adc.window_frames
+    # A patch that pauses has no window between those that it logged.
+    step = window_frames if info.every_s is None else samples
+    for following in chain(log.windows(), [None]):
+        limit = min(following.first_sample, samples) if following else samples
         if current and end <= current.first_sample <= limit - window_frames:
             yield current
             end = current.first_sample + window_frames
-        while end + window_frames <= limit:
-            yield replace(last, first_sample=end)
-            end += window_frames
+        while end + step <= limit:
+            yield WindowReport(end, true_time_s(end, info.rate_hz, current), None, NO_RESULT)
+            end += step
         current = following
 
 

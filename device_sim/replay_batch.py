@@ -15,7 +15,7 @@ from .adc import AdcSpec
 from .bundle import Bundle
 from .bundle_file import DEFAULT_MODEL, ModelSpec, find_model, load_model
 from .files.golden import write_golden
-from .recorded import common_model, log_of, model_of, replay_as_recorded
+from .recorded import common_model, log_of, model_of
 from .replay import replay_stream
 from .result import WindowResult
 from .settings import DeviceSettings
@@ -117,7 +117,7 @@ def _as_recorded(
                 f"was recorded with another model, {log.info.model_hash[:12]}. "
                 "For the results that were given then, name its bundle with --model."
             )
-    collected = collect(recording.name, replay_as_recorded(recording, bundle, settings))
+    collected = collect(recording.name, replay_stream(recording, bundle, settings=settings))
     return _Replayed(recording.name, collected, (bundle.source, bundle.hash), warning=warning)
 
 
@@ -128,6 +128,6 @@ def _from_cold(
     collect: Callable[[str, Iterable[WindowResult]], T],
 ) -> _Replayed[T]:
     """A golden file's records begin cold and have no gaps between windows, so no log is used."""
-    windows = list(replay_stream(recording, bundle, settings=settings))
+    windows = list(replay_stream(recording, bundle, settings=settings, as_recorded=False))
     collected = collect(recording.name, windows)
     return _Replayed(recording.name, collected, (bundle.source, bundle.hash), windows)

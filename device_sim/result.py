@@ -1,6 +1,7 @@
 """What the device computes in one window, stage by stage."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,9 +9,8 @@ from numpy.typing import NDArray
 from ..ecg.recording import WINDOW_S
 from ..ecg.wiring import WiringFault
 from .jit import jit
-from .pipeline.constants import RATE_HZ, STATUSES, WINDOW_SAMPLES
-from .pipeline.estimator import FLAG_ARMS_SWAPPED, FLAG_WIDE
-from .pipeline.pacing import FLAG_PACED
+from .outcome import Outcome, true_beats_s, true_heart_rate_bpm, window_json
+from .pipeline.constants import STATUSES
 from .settings import DeviceSettings
 
 #: Every stage of a window by name, in the order computed. A stage that was not reached is absent.
@@ -37,7 +37,7 @@ def digest(values: NDArray[np.integer] | None) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class WindowResult:
+class WindowResult(Outcome):
     """One 10 s window. Any `status` but "ok" is a refusal, and there is then no angle."""
 
     #: The window's number in its stream.
@@ -68,31 +68,10 @@ class WindowResult:
     resampled: NDArray[np.int32] | None = field(default=None, kw_only=True)
     #: The likely mistake, if the status is "miswired" and the model can name it.
     wiring_fault: WiringFault | None = field(default=None, kw_only=True)
-
-    @property
-    def angle_deg(self) -> float | None:
-        return None if self.angle_centideg is None else self.angle_centideg / 100
-
-    @property
-    def low_deg(self) -> float | None:
-        return self.interval_centideg[0] / 100 if self.interval_centideg else None
-
-    @property
-    def high_deg(self) -> float | None:
-        return self.interval_centideg[1] / 100 if self.interval_centideg else None
-
-    @property
-    def wide(self) -> bool:
-        return bool(self.flags & FLAG_WIDE)
-
-    @property
-    def arms_swapped(self) -> bool:
-        return bool(self.flags & FLAG_ARMS_SWAPPED)
-
-    @property
-    def paced(self) -> bool:
-        """Whether pacemaker spikes were blanked. The first four shipped models look for none."""
-        return bool(self.flags & FLAG_PACED)
+    #: In a recorded stream, whose windows begin wherever they did: the time of its start, and the
+    #: front end's true rate over its nominal one.
+    logged_start_s: float | None = field(default=None, kw_only=True)
+    rate_ratio: float = field(default=1.0, kw_only=True)
 
     @property
     def network_input(self) -> NDArray[np.int8] | None:
@@ -104,17 +83,20 @@ class WindowResult:
 
     @property
     def heart_rate_bpm(self) -> float | None:
-        return self.heart_rate_decibpm / 10 or None
+        return true_heart_rate_bpm(self, self.rate_ratio)
 
     @property
     def start_s(self) -> float:
-        return float(self.index * WINDOW_S)
+        return float(self.index * WINDOW_S) if self.logged_start_s is None else self.logged_start_s
 
     @property
     def beats_s(self) -> tuple[float, ...]:
         """In seconds from the start of the stream."""
-        start = self.index * WINDOW_SAMPLES
-        return tuple(max(start + beat, 0) / RATE_HZ for beat in self.beats.tolist())
+        return tuple(true_beats_s(self.beats.tolist(), self.start_s, self.rate_ratio))
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the window as `qrstkit replay --json` gives it."""
+        return window_json(self, self.start_s, self.rate_ratio, self.wiring_fault)
 
     def digests(self) -> tuple[int, ...]:
         """Return the digests of `qrst_result_t`. That of the input covers the context too."""

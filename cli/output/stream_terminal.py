@@ -10,8 +10,9 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from ...device_sim.files.log_entries import ChangeReport, Marker, WindowReport
 from ...device_sim.files.stream_log import StreamInfo
-from ...firmware_bridge.updates import ChangeReport, Marker, Notice, Update, WindowReport
+from ...firmware_bridge.updates import Notice, Update
 from ...firmware_bridge.watching.job import WatchedDevice
 from .stream_words import (
     change_line,

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ...device_sim.files.stream_log import ON_HOST
-from ...firmware_bridge.links.state import LinkState, LinkStatus
-from ...firmware_bridge.updates import (
+from ...device_sim.files.log_entries import (
     COMPUTED_ON_HOST,
     UNKNOWN_MODEL,
     ChangeReport,
     Marker,
     WindowReport,
 )
+from ...device_sim.files.stream_log import ON_HOST
+from ...firmware_bridge.links.state import LinkState, LinkStatus
 from ...firmware_bridge.watching.electrodes import OFF, ON
 from ...firmware_bridge.watching.job import WatchedDevice
 from ...firmware_bridge.watching.monitor import Monitor

@@ -15,8 +15,8 @@ from socketserver import ThreadingTCPServer
 from typing import Any, Self
 from urllib.parse import parse_qs, urlsplit
 
+from ...device_sim.files.sample_time import sample_at
 from ...ecg.errors import QrstkitError
-from ...firmware_bridge.streaming.sample_time import sample_at
 from ...firmware_bridge.watching.job import WatchedDevice
 from ...firmware_bridge.watching.monitor import Monitor
 from ..output.stream_words import change_line, device_figures, marker_line, overview

@@ -5,22 +5,36 @@ It is only ever appended to, so all but a last, torn line outlasts a crash.
 
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from datetime import UTC, datetime, timedelta
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
+from annotated_types import Interval
 
 from ...ecg.errors import FileError, QrstkitError
 from ..adc import DEFAULT_ADC, Adc, parse_adc
-from ..pipeline.constants import RATE_HZ
-from ..settings import DeviceSettings
 from .archive import check_version
+from .log_entries import (
+    BatteryReading,
+    ChangeReport,
+    DeviceFault,
+    DeviceReset,
+    Entry,
+    Gap,
+    LinkChange,
+    LooseElectrodes,
+    Marker,
+    WindowReport,
+)
+from .sample_time import sample_at
+from .window_line import WindowLine, line_of, report_of
 
-#: Version 2 adds `adc`. A stream in the pipeline's own counts is still written as version 1.
-STREAM_LOG_VERSION = 2
+#: Version 2 added `adc`, and 3 the patch, the wear and a `started` that may be null.
+STREAM_LOG_VERSION = 3
 LOG_SUFFIX = ".jsonl"
 #: Where the results were computed.
 ON_DEVICE, ON_HOST = "device", "host"
@@ -28,6 +42,20 @@ ON_DEVICE, ON_HOST = "device", "host"
 _FORMAT = "qrstkit stream log"
 _OPENING = json.dumps({"format": _FORMAT})[:-1].encode()
 _LONGEST_LINE_BYTES = 2**16
+_TYPE_NAMES: dict[type, str] = {
+    WindowReport: "window",
+    Gap: "gap",
+    ChangeReport: "change",
+    Marker: "marker",
+    BatteryReading: "battery",
+    DeviceReset: "reset",
+    DeviceFault: "fault",
+    LooseElectrodes: "electrodes",
+    LinkChange: "link",
+}
+_DAMAGE = (ValueError, KeyError, TypeError, OverflowError, RecursionError, QrstkitError)
+
+_Kind = TypeVar("_Kind", bound=Entry)
 
 
 @dataclass(frozen=True)
@@ -38,7 +66,7 @@ class StreamInfo:
     source: str
     device: str
     leads: tuple[str, ...]
-    rate_hz: float
+    rate_hz: Annotated[float, Interval(gt=0, le=1e6)]
     computed_on: str
     model_hash: str
     #: As --model was given, or a shipped model's name; None if the host lacks the device's model.
@@ -47,44 +75,34 @@ class StreamInfo:
     rails_mv: tuple[float, float] | None = None
     #: The converter whose raw counts the stream holds.
     adc: Adc = DEFAULT_ADC
+    #: The patch's serial number and its firmware's version, if it tells them.
+    serial: str | None = None
+    firmware: str | None = None
+    #: Who wore it, as any text; None for a wear that nobody named.
+    subject: str | None = None
+    #: The time from one window's start to the next one's, if the patch pauses between them.
+    every_s: Annotated[int, Interval(gt=0, le=86400)] | None = None
+    #: Whether the samples are the firmware's test signal, and no one's heart.
+    test_signal: bool = False
+    #: In a download, the number of the wear's first record in the patch's store.
+    wear: int | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class LoggedWindow:
-    """What it takes to compute a window again. Each part is None if it was lost on the link."""
-
-    first_sample: int
-    carry: NDArray[np.int32] | None
-    input_crc: int | None
-    settings: DeviceSettings | None
-    #: The true time of its start, and the front end's true rate over its nominal one.
-    start_s: float | None = None
-    rate_ratio: float = 1.0
+def first_line(info: StreamInfo, started: datetime | None) -> bytes:
+    """Return the line that a log begins with. `started` is None for an undated recording."""
+    opening = {"format": _FORMAT, "version": STREAM_LOG_VERSION, "started": iso_time(started)}
+    return _line(opening | asdict(info) | {"adc": str(info.adc)})
 
 
-def true_heart_rate_bpm(nominal_bpm: float | None, rate_ratio: float) -> float | None:
-    """Correct a heart rate for a front end whose true rate is `rate_ratio` times its nominal."""
-    return nominal_bpm and round(nominal_bpm * rate_ratio, 1)
+def log_line(entry: Entry) -> bytes:
+    """Return an entry as its line."""
+    fields = line_of(entry) if isinstance(entry, WindowReport) else asdict(entry)
+    return _line({"type": _TYPE_NAMES[type(entry)], **fields})
 
 
-def true_beats_s(beats: Iterable[int], start_s: float, rate_ratio: float) -> list[float]:
-    """Return the times of beats, given in the pipeline's samples from their window's start."""
-    if rate_ratio == 1:
-        return [max(round(start_s * RATE_HZ) + beat, 0) / RATE_HZ for beat in beats]
-    return [round(max(start_s + beat / RATE_HZ / rate_ratio, 0), 3) for beat in beats]
-
-
-def log_line(entry: Mapping[str, Any]) -> bytes:
-    return json.dumps(entry, allow_nan=False).encode() + b"\n"
-
-
-def first_line(info: StreamInfo, started: str) -> bytes:
-    described = asdict(info) | {"adc": str(info.adc)}
-    version = STREAM_LOG_VERSION
-    if info.adc.is_default:
-        version = 1
-        del described["adc"]
-    return log_line({"format": _FORMAT, "version": version, "started": started, **described})
+def iso_time(time: datetime | None) -> str | None:
+    """Return a time as the log writes it."""
+    return time.isoformat(timespec="milliseconds") if time else None
 
 
 @dataclass(frozen=True)
@@ -96,7 +114,7 @@ class StreamLog:
 
     @classmethod
     def beside(cls, record: str | os.PathLike[str]) -> "StreamLog | None":
-        """The log of the record with this header, or None if no recorder wrote it."""
+        """Return the log of the record with this header, or None if no recorder wrote it."""
         header = Path(record)
         if header.suffix != ".hea" or not (path := header.with_suffix(LOG_SUFFIX)).is_file():
             return None
@@ -106,52 +124,104 @@ class StreamLog:
         try:
             first = json.loads(line)
             check_version(first["version"], STREAM_LOG_VERSION, path, "stream log")
-            given = {f.name: first[f.name] for f in fields(StreamInfo) if f.name in first}
-            if rails := given.get("rails_mv"):
-                low, high = rails
-                given["rails_mv"] = float(low), float(high)
-            given["adc"] = parse_adc(str(given["adc"]) if "adc" in given else None)
-            given["leads"] = tuple(given["leads"])
-            info = StreamInfo(**given)
-            if not all(isinstance(t, str) for t in (*info.leads, info.model_hash)):
-                raise ValueError("no text")
-            if not isinstance(info.model, str | None):
-                raise ValueError("no name")
-            return cls(path, info)
+            adc = parse_adc(str(first.pop("adc")) if "adc" in first else None)
+            return cls(path, replace(_validator(StreamInfo)(first), adc=adc))
         except FileError:
             raise
-        except (ValueError, KeyError, TypeError, RecursionError, QrstkitError):
+        except _DAMAGE:
             raise _damaged(path, 1) from None
 
-    def entries(self) -> Iterator[dict[str, Any]]:
-        """Every line after the first. A reader skips the types and keys that it does not know."""
-        return (entry for _, entry in self._numbered())
+    @classmethod
+    def named(cls, path: str | os.PathLike[str]) -> "StreamLog | None":
+        """Return the log by the name that was recorded under, or by any of its files."""
+        stem = Path(path)
+        stem = stem.with_suffix("") if stem.suffix in (".hea", ".dat", LOG_SUFFIX) else stem
+        if os.path.isdir(path) or not os.path.isfile(f"{stem}{LOG_SUFFIX}"):  # noqa: PTH112, PTH113
+            return None
+        return cls.beside(f"{stem}.hea")
 
-    def windows(self) -> Iterator[LoggedWindow]:
-        for number, entry in self._numbered():
-            if entry.get("type") != "window":
-                continue
-            try:
-                carry, words = entry["carry"], entry["settings"]
-                if (first_sample := int(entry["first_sample"])) < 0:
-                    raise ValueError("before the start")
-                start_s, ratio = entry.get("start_s"), float(entry.get("rate_ratio", 1))
-                if not (0.5 < ratio < 2 and (start_s is None or abs(start_s) < 2**40)):
-                    raise ValueError("no time")
-                yield LoggedWindow(
-                    start_s=start_s,
-                    rate_ratio=ratio,
-                    first_sample=first_sample,
-                    carry=None if carry is None else np.array(carry, np.int32),
-                    input_crc=entry["input_crc"],
-                    settings=None if words is None else DeviceSettings.from_words(*words),
-                )
-            except (ValueError, KeyError, TypeError, OverflowError, QrstkitError):
-                raise _damaged(self.path, number) from None
+    @cached_property
+    def started(self) -> datetime | None:
+        """When the recording began, at the offset from UTC of its host; None if it is undated."""
+        lines = self._numbered()
+        first = next(lines)[1]
+        with suppress(*_DAMAGE):
+            said = datetime.fromisoformat(first["started"])
+            was_streamed = False
+            for _, line in lines:
+                was_streamed |= line.get("type") == "link"
+                if line.get("type") != "window":
+                    continue
+                if line.get("utc") and not line.get("time_estimated"):
+                    start = datetime.fromisoformat(line["utc"]) - timedelta(seconds=line["start_s"])
+                    return start.astimezone(said.tzinfo)
+                # Before version 3, an undated download was given the time at which it was made.
+                is_invented = first["version"] < 3 and "utc" in line and not was_streamed
+                return None if is_invented and self.info.computed_on == ON_DEVICE else said
+            return said
+        return None
+
+    def entries(self, *kinds: type[_Kind]) -> Iterator[_Kind]:
+        """Yield the entries of these kinds in the log's order; by default, those of all kinds.
+
+        One that was logged without UTC gets it from the last dated window, or from the start,
+        unless a break of unknown length lies between. So a `utc` of None means undated.
+
+        Raises:
+            FileError: A line is damaged.
+        """
+        wanted = {_TYPE_NAMES[kind]: kind for kind in kinds or _TYPE_NAMES}
+        window: dict[str, Any] = {}
+        for number, line in self._numbered():
+            name = line.get("type")
+            window = line if name == "window" else window
+            if isinstance(name, str) and name in wanted:
+                try:
+                    entry = self._entry(wanted[name], line, window)
+                except _DAMAGE:
+                    raise _damaged(self.path, number) from None
+                yield entry
+
+    def windows(self) -> Iterator[WindowReport]:
+        """Yield the windows, in the log's order."""
+        return self.entries(WindowReport)
+
+    def samples_at(self, times_s: Iterable[float]) -> list[int]:
+        """Return the position in the samples of each of these times, which may be in any order.
+
+        Times are corrected for the front end's clock, so they do not follow from the rate alone.
+        """
+        times_s, windows, found = list(times_s), self.windows(), {}
+        latest = following = next(windows, None)
+        for time_s in sorted(times_s):
+            while following and following.start_s <= time_s:
+                latest, following = following, next(windows, None)
+            found[time_s] = round(sample_at(time_s, self.info.rate_hz, latest))
+        return [found[time_s] for time_s in times_s]
+
+    def _entry(self, kind: type, line: dict[str, Any], window: dict[str, Any]) -> Any:
+        if kind is WindowReport:
+            entry = report_of(_validator(WindowLine)(line), self.info.rate_hz)
+            time_s = entry.start_s
+        elif isinstance(entry := _validator(kind)(line), Gap):
+            return entry
+        else:
+            time_s = entry.time_s
+        if entry.utc:
+            datetime.fromisoformat(entry.utc)
+            return entry
+        if line.get("time_estimated", window.get("time_estimated")):
+            return replace(entry, time_estimated=True)
+        origin = self.started
+        if window.get("utc"):
+            origin = datetime.fromisoformat(window["utc"]) - timedelta(seconds=window["start_s"])
+        if origin is None:
+            return entry
+        return replace(entry, utc=iso_time(origin.astimezone(UTC) + timedelta(seconds=time_s)))
 
     def _numbered(self) -> Iterator[tuple[int, dict[str, Any]]]:
         for number, line in enumerate(_lines(self.path), start=1):
-            if not line.endswith(b"\n") and len(line) < _LONGEST_LINE_BYTES:
+            if number > 1 and not line.endswith(b"\n") and len(line) < _LONGEST_LINE_BYTES:
                 return
             try:
                 entry = json.loads(line)
@@ -159,8 +229,19 @@ class StreamLog:
                 entry = None
             if not isinstance(entry, dict):
                 raise _damaged(self.path, number)
-            if number > 1:
-                yield number, entry
+            yield number, entry
+
+
+@cache
+def _validator(kind: Any) -> Callable[[Any], Any]:
+    # Only here, so that a recording without a log never waits for pydantic to load.
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(kind).validate_python
+
+
+def _line(fields: dict[str, Any]) -> bytes:
+    return json.dumps(fields, allow_nan=False).encode() + b"\n"
 
 
 def _lines(path: Path) -> Iterator[bytes]:
@@ -174,5 +255,5 @@ def _lines(path: Path) -> Iterator[bytes]:
 
 def _damaged(path: Path, number: int) -> FileError:
     return FileError(
-        path, f"line {number} is damaged. Delete it, or move the file away to replay without it."
+        path, f"line {number} is damaged. Delete it, or move the file away to do without it."
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from ...ecg.recording import WINDOW_S
-from .logged import NO_RESULT
+from ..outcome import NO_RESULT
 from .series import TrendPoint
 
 HOUR_S, DAY_S = 3600, 86400

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...ecg.recording import WINDOW_S
 from ...ecg.reference.angles import angle_between_deg
+from ..files.log_entries import ChangeReport
 from ..pipeline.change import PART_NAMES, ChangeDetector, ChangeEvent, Reading
 
 MOST_SPANS = 720
@@ -60,19 +61,6 @@ class TrendPoint:
     event: ChangeEvent | None = None
 
 
-@dataclass(frozen=True)
-class MarkedChange:
-    """An event on the recording's clock. `moved` names the parts that passed their limits."""
-
-    began_s: float
-    marked_s: float
-    moved: tuple[str, ...]
-    before_deg: float
-    after_deg: float
-    qrs_turn_deg: float
-    t_turn_deg: float
-
-
 #: The fields of TrendPoint that are numbers, and that a Trend holds the medians of.
 SERIES = (
     "angle_deg",
@@ -100,7 +88,7 @@ class Trend:
     series: dict[str, list[float]]
     statuses: Counter[str]
     arms_swapped_windows: int
-    changes: list[MarkedChange]
+    changes: list[ChangeReport]
     #: The baseline's angle at the last window, if one was learned.
     baseline_deg: float | None
 
@@ -146,7 +134,9 @@ def summarise(points: Iterable[TrendPoint], duration_s: float) -> Trend:
         series["coverage"][index] = sum(point.status == "ok" for point in span) / len(span)
         statuses.update(point.status for point in span)
         swapped += sum(point.arms_swapped for point in span)
-        changes += [_marked(point.start_s, point.event) for point in span if point.event]
+        changes += [
+            ChangeReport.of(p.event, round(p.start_s + WINDOW_S, 3)) for p in span if p.event
+        ]
         last = span[-1]
         baseline_deg = changes[-1].after_deg if last.event else last.baseline_deg
     return Trend(span_s, series, statuses, swapped, changes, baseline_deg)
@@ -163,18 +153,6 @@ def _against_baseline(window: TrendWindow, detector: ChangeDetector) -> dict[str
         for part, first, second in zip(("qrs", "t"), now, usual, strict=True):
             found[f"{part}_turn_deg"] = round(angle_between_deg(first, second), 2)
     return found
-
-
-def _marked(start_s: float, event: ChangeEvent) -> MarkedChange:
-    return MarkedChange(
-        round(start_s - event.windows_ago * WINDOW_S, 3),
-        round(start_s + WINDOW_S, 3),
-        event.moved_names,
-        event.before_centideg / 100,
-        event.after_centideg / 100,
-        event.qrs_turn_centideg / 100,
-        event.t_turn_centideg / 100,
-    )
 
 
 def _median(values: Sequence[float | None]) -> float:

@@ -14,19 +14,13 @@ from ...ecg.reading import find_one_recording, open_recording
 from ...ecg.recording import WINDOW_S
 from ...ecg.recording_stream import RecordingStream
 from ..bundle_file import DEFAULT_MODEL, NO_MODEL, ModelSpec, load_model
+from ..files.log_entries import ChangeReport, Marker
 from ..files.stream_log import StreamLog
-from ..recorded import model_of, replay_as_recorded
+from ..recorded import model_of
+from ..replay import replay_stream
 from ..settings import DeviceSettings
-from .logged import (
-    LoggedMarker,
-    find_log,
-    logged_changes,
-    logged_duration_s,
-    logged_markers,
-    logged_results,
-    logged_start,
-)
-from .series import MarkedChange, TrendWindow
+from .logged import logged_duration_s, logged_results
+from .series import TrendWindow
 
 _log = logging.getLogger(__name__)
 
@@ -50,8 +44,8 @@ class TrendSource:
     #: The files that no output may replace.
     files: tuple[Path | str, ...] = ()
     started: datetime | None = None
-    logged_changes: list[MarkedChange] = field(default_factory=list)
-    markers: list[LoggedMarker] = field(default_factory=list)
+    logged_changes: list[ChangeReport] = field(default_factory=list)
+    markers: list[Marker] = field(default_factory=list)
     #: The model that gave the windows. A log may hold its hash and no name.
     model: str | None = None
     model_hash: str = ""
@@ -79,9 +73,10 @@ def open_trend_source(
         FileError: It cannot be read, is under 10 s, or was recorded with a model that is not here.
     """
     path, settings = find_one_recording(Path(path), read_options), settings or DeviceSettings()
-    log = find_log(path)
-    started = logged_start(log) if log else None
-    changes, markers = (logged_changes(log), logged_markers(log)) if log else ([], [])
+    log = StreamLog.named(path)
+    started = log.started if log else None
+    changes = list(log.entries(ChangeReport)) if log else []
+    markers = sorted(log.entries(Marker), key=lambda marker: marker.time_s) if log else []
     if log and not (model or leads) and settings == DeviceSettings():
         duration_s = logged_duration_s(log)
         return TrendSource(
@@ -120,7 +115,7 @@ def open_trend_source(
         bundle.leads,
         recording.duration_s,
         bundle.network is not None,
-        replay_as_recorded(recording, bundle, settings),
+        replay_stream(recording, bundle, settings=settings),
         log=log,
         recording=recording,
         files=(path, bundle.source, *([log.path] if log else [])),

@@ -15,7 +15,6 @@ from ..bundle import Bundle
 from ..pipeline.constants import LATEST_CONSTANTS, MAX_LEADS, MV_PER_STEP
 from ..replay import replay
 from ..result import WindowResult
-from .logged import logged_samples
 from .source import TrendSource
 
 #: Each side's beat is from the first of these windows, counted away from the event, that is good.
@@ -87,14 +86,17 @@ def _windows(
     try:
         recording = (source.recording or _beside_log(source)).select(leads)
         if source.log and not source.recording:
-            firsts = logged_samples(source.log, starts_s)
+            firsts = source.log.samples_at(starts_s)
         else:
             firsts = [round(start_s * recording.rate_hz) for start_s in starts_s]
         size = int(np.ceil(WINDOW_S * recording.rate_hz))
         for start_s, signals_mv in zip(starts_s, _cut(recording, firsts, size), strict=True):
             if np.isfinite(signals_mv).mean() > 0.5:
                 excerpt = replace(recording.header, signals_mv=signals_mv)
-                yield start_s, replay(excerpt, Bundle(leads, LATEST_CONSTANTS))[0]
+                yield (
+                    start_s,
+                    replay(excerpt, Bundle(leads, LATEST_CONSTANTS), as_recorded=False)[0],
+                )
     except FileError as error:
         _log.warning("the events have no strips. %s", error)
 

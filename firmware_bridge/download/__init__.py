@@ -17,7 +17,16 @@ from typing import Any
 
 from ...device_sim.bundle import Bundle
 from ...device_sim.bundle_file import ModelSpec, load_model
+from ...device_sim.files.log_entries import (
+    DIFFERS,
+    EQUAL,
+    SUMMARY,
+    ChangeReport,
+    Marker,
+    WindowReport,
+)
 from ...device_sim.files.stream_log import StreamInfo
+from ...device_sim.outcome import NO_RESULT
 from ...ecg.errors import FileError
 from ...ecg.runtime.progress import Progress, no_progress
 from ..links.sources import DEFAULT_BAUD, DEFAULT_TIMEOUT_S
@@ -40,18 +49,7 @@ from ..session import Session, connect
 from ..streaming.base import POLL_S
 from ..streaming.connect import model_of
 from ..streaming.qrstkit_firmware import stream_info
-from ..updates import (
-    DIFFERS,
-    EQUAL,
-    NO_RESULT,
-    SUMMARY,
-    ChangeReport,
-    Marker,
-    Notice,
-    SampleBlock,
-    Update,
-    WindowReport,
-)
+from ..updates import Notice, SampleBlock, Update
 from .spool import SPOOL_SUFFIX, Spool, boot_entry, records_entry
 
 DEFAULT_RECONNECT_S = 60.0

@@ -4,6 +4,17 @@ import math
 from dataclasses import replace
 
 from ...device_sim.bundle import Bundle
+from ...device_sim.files.log_entries import (
+    DIFFERS,
+    EQUAL,
+    SUMMARY,
+    UNKNOWN_MODEL,
+    BatteryReading,
+    ChangeReport,
+    Marker,
+    WindowReport,
+)
+from ...device_sim.pipeline.wiring import named_fault
 from ..protocol.device_time import DeviceTime
 from ..protocol.messages import Change, Hello, Result, Samples, Status, WindowStart
 from ..protocol.receiver import Message, Reset
@@ -17,21 +28,7 @@ from ..protocol.store_messages import (
     Summary,
 )
 from ..protocol.timeline import Timeline
-from ..updates import (
-    DIFFERS,
-    EQUAL,
-    SUMMARY,
-    UNKNOWN_MODEL,
-    BatteryReading,
-    ChangeReport,
-    Marker,
-    Notice,
-    SampleBlock,
-    SignOfLife,
-    Update,
-    WindowReport,
-    average_mv,
-)
+from ..updates import Notice, SampleBlock, SignOfLife, Update, average_mv
 from .checking import STREAM, WindowChecker
 from .windows import LOSS, DeviceWindow, WindowAssembler
 
@@ -179,7 +176,7 @@ class PatchDecoder:
         position = self.timeline.position_of(change.next_sample)
         if position > self.limit:
             return []
-        return [ChangeReport(self.time.seconds(position), change.event)]
+        return [ChangeReport.of(change.event, self.time.seconds(position))]
 
     def _reports(self, message: Message) -> list[WindowReport]:
         windows = [] if self._quiet else self._assembler.feed(message)
@@ -204,6 +201,7 @@ class PatchDecoder:
     def _timed(self, position: int, result: Result | None, validation: str) -> WindowReport:
         start_s = self.time.seconds(position)
         utc = self.time.utc(start_s)
+        fault = result and named_fault(result.flags, self._hello.leads)
         return WindowReport(
             position,
             start_s,
@@ -212,6 +210,7 @@ class PatchDecoder:
             utc=utc.isoformat(timespec="milliseconds") if utc else None,
             rate_ratio=self.time.rate_ratio,
             time_estimated=self.time.is_estimated,
+            wiring_fault=str(fault) if fault else None,
         )
 
     def _position(self, window: DeviceWindow) -> int:

@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from ...device_sim.adc import DEFAULT_ADC, Adc, parse_adc
 from ...device_sim.files.packed_counts import pack_counts, unpack_counts
+from ...device_sim.outcome import Result
 from ...device_sim.pipeline.change import ChangeEvent
-from ...device_sim.pipeline.constants import FULL_SCALE, MV_PER_COUNT, NO_SAMPLE, STATUSES
-from ...device_sim.result import NO_ANGLE, WindowResult
+from ...device_sim.pipeline.constants import FULL_SCALE, MV_PER_COUNT, NO_SAMPLE
+from ...device_sim.result import NO_ANGLE
 from ...device_sim.settings import DeviceSettings
 from ...ecg.errors import QrstkitError
 from .frames import Frame
@@ -157,62 +158,6 @@ class Samples:
     first_sample: int
     #: (samples, leads)
     counts: NDArray[np.int32]
-
-
-@dataclass(frozen=True)
-class Result:
-    """The device's `qrst_result_t`."""
-
-    stream: int
-    window: int
-    #: CRC-32 of the carry and the counts that the device computed this from.
-    input_crc: int
-    status_code: int
-    averaged_beats: int
-    angle_centideg: int | None
-    heart_rate_decibpm: int
-    noise_permille: int
-    vectors: tuple[int, ...]
-    digests: tuple[int, ...]
-    beats: tuple[int, ...]
-    interval_centideg: tuple[int, int] | None
-    flags: int
-    #: As they were when the window ended.
-    settings: DeviceSettings
-    #: Of the change detector's words after this window, and of its event.
-    change_crc: int | None = None
-
-    @classmethod
-    def of(cls, window: WindowResult, stream: int = 0, input_crc: int = 0) -> "Result":
-        """As a device would have sent the simulator's window."""
-        return cls(
-            stream=stream,
-            window=window.index,
-            input_crc=input_crc,
-            status_code=STATUSES.index(window.status),
-            averaged_beats=window.averaged_beats,
-            angle_centideg=window.angle_centideg,
-            heart_rate_decibpm=window.heart_rate_decibpm,
-            noise_permille=window.noise_permille,
-            vectors=window.vectors,
-            digests=window.digests(),
-            beats=tuple(window.beats.tolist()),
-            interval_centideg=window.interval_centideg,
-            flags=window.flags,
-            settings=window.settings,
-        )
-
-    @property
-    def status(self) -> str:
-        return _named(STATUSES, self.status_code)
-
-    @property
-    def angle_deg(self) -> float | None:
-        return None if self.angle_centideg is None else self.angle_centideg / 100
-
-    @property
-    def heart_rate_bpm(self) -> float | None:
-        return self.heart_rate_decibpm / 10 or None
 
 
 @dataclass(frozen=True)

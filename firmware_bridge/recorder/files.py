@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict
 from datetime import datetime, timedelta
 from io import FileIO
 from pathlib import Path
@@ -12,21 +11,18 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ...device_sim.files.log_entries import (
+    Entry,
+    Gap,
+    TimedEvent,
+    WindowReport,
+)
 from ...device_sim.files.packed_counts import pack_counts
 from ...device_sim.files.stream_log import LOG_SUFFIX, StreamInfo, first_line, log_line
 from ...device_sim.pipeline.constants import NO_SAMPLE
 from ...ecg.errors import FileError
 from ...ecg.runtime.atomic import check_writable, write_atomically
-from ..updates import (
-    SUMMARY,
-    BatteryReading,
-    ChangeReport,
-    LinkChange,
-    Marker,
-    SampleBlock,
-    Update,
-    WindowReport,
-)
+from ..updates import SampleBlock, Update
 
 _GAP_PIECE_SAMPLES = 2**16
 _SUFFIXES = (".hea", ".dat", LOG_SUFFIX)
@@ -76,32 +72,25 @@ class RecordFiles:
         for path in paths if overwrite else ():
             path.unlink(missing_ok=True)
         self._log = FileIO(log_path, "x")
-        _append(self._log, first_line(info, self._started.isoformat(timespec="milliseconds")))
+        _append(self._log, first_line(info, self._started))
 
     def write(self, updates: Iterable[Update]) -> None:
         """Each sample is handed to the system before the line that speaks of it."""
         run: list[NDArray[np.int32]] = []
-        lines, end = [], self._samples
+        lines: list[Entry] = []
+        end = self._samples
         for update in updates:
             if isinstance(update, SampleBlock):
                 if missing := update.first_sample - end:
-                    lines.append({"type": "gap", "first_sample": end, "samples": missing})
+                    lines.append(Gap(end, missing))
                     self._write_counts(run)
                     self._write_gap(missing)
                     run = []
                 run.append(update.counts)
                 end = update.end_sample
-            elif isinstance(update, WindowReport):
-                lines.append(_window_entry(update))
+            elif isinstance(update, WindowReport | TimedEvent):
+                lines.append(update)
                 self._date_by(update)
-            elif isinstance(update, BatteryReading):
-                lines.append({"type": "battery", **asdict(update)})
-            elif isinstance(update, ChangeReport):
-                lines.append({"type": "change", **update.as_json()})
-            elif isinstance(update, LinkChange):
-                lines.append({"type": "link", **asdict(update)})
-            elif isinstance(update, Marker):
-                lines.append({"type": "marker", **asdict(update)})
         self._write_counts(run)
         _append(self._log, b"".join(map(log_line, lines)))
 
@@ -122,9 +111,9 @@ class RecordFiles:
                 else:
                     self._signals.truncate(self._signals.tell() // size * size)
 
-    def _date_by(self, report: WindowReport) -> None:
+    def _date_by(self, report: Entry) -> None:
         """A patch with a store is joined at its window's start, which was up to 10 s ago."""
-        if report.utc and not self._is_dated:
+        if isinstance(report, WindowReport) and report.utc and not self._is_dated:
             started = datetime.fromisoformat(report.utc) - timedelta(seconds=report.start_s)
             self._started, self._is_dated = started.astimezone(), True
 
@@ -166,21 +155,3 @@ def _append(file: FileIO, data: bytes) -> None:
     rest = memoryview(data)
     while rest:
         rest = rest[file.write(rest) :]
-
-
-def _window_entry(report: WindowReport) -> dict[str, object]:
-    result = report.result
-    whole = None if report.validation == SUMMARY else result
-    return {
-        "type": "window",
-        "first_sample": report.first_sample,
-        **report.as_json(),
-        "utc": report.utc,
-        "rate_ratio": report.rate_ratio,
-        "time_estimated": report.time_estimated,
-        "vectors": result and result.vectors,
-        "digests": whole and whole.digests,
-        "settings": whole and whole.settings.words(),
-        "input_crc": whole and whole.input_crc,
-        "carry": None if report.carry is None else report.carry.tolist(),
-    }

@@ -8,6 +8,8 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 from ...device_sim.bundle import Bundle
+from ...device_sim.files.log_entries import LinkChange, Marker, WindowReport
+from ...device_sim.files.sample_time import true_time_s
 from ...device_sim.files.stream_log import StreamInfo
 from ..errors import LinkError
 from ..links.clock import LONGEST_STEP_S, Clock
@@ -17,17 +19,7 @@ from ..links.state import LinkState, LinkStatus
 from ..links.transport import Transport
 from ..protocol.receiver import LinkCounts
 from ..protocol.timeline import host_time_s
-from ..updates import (
-    DeviceState,
-    LinkChange,
-    Marker,
-    Notice,
-    SampleBlock,
-    SignOfLife,
-    Update,
-    WindowReport,
-)
-from .sample_time import true_time_s
+from ..updates import DeviceState, Notice, SampleBlock, SignOfLife, Update
 
 #: How long a read waits before the clock is looked at.
 POLL_S = LONGEST_STEP_S
@@ -144,7 +136,8 @@ class Stream(ABC):
         # These are logged, and no log is begun for a device that has sent nothing.
         if self._newest:
             while self._link_changes:
-                yield LinkChange(self._newest[0], *self._link_changes.popleft())
+                state, cause, utc = self._link_changes.popleft()
+                yield LinkChange(self._newest[0], state, cause, utc=utc)
             while self._markers:
                 yield self._markers.popleft()
 

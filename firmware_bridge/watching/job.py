@@ -11,6 +11,7 @@ from typing import Any
 
 from ...device_sim.adc import AdcSpec
 from ...device_sim.bundle_file import ModelSpec
+from ...device_sim.files.log_entries import WindowReport
 from ...device_sim.settings import DeviceSettings
 from ...ecg.errors import QrstkitError
 from ...ecg.read_options import ReadOptions
@@ -21,7 +22,7 @@ from ..links.state import LinkStatus
 from ..recorder import Recorder
 from ..recorder.files import record_paths
 from ..streaming import open_stream
-from ..updates import Notice, Update, WindowReport
+from ..updates import Notice, Update
 from .lsl import LslOutlets, require_pylsl
 from .monitor import Monitor
 

@@ -7,19 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from ...device_sim.files.log_entries import ChangeReport, Marker, WindowReport
+from ...device_sim.files.sample_time import sample_at
 from ...device_sim.files.stream_log import StreamInfo
 from ...ecg.errors import QrstkitError
-from ..streaming.sample_time import sample_at
 from ..streaming.samplers.pace import DRIFT
-from ..updates import (
-    ChangeReport,
-    DeviceState,
-    Marker,
-    SampleBlock,
-    SignOfLife,
-    Update,
-    WindowReport,
-)
+from ..updates import DeviceState, SampleBlock, SignOfLife, Update
 
 #: The time in which the timestamps follow a change of the link's delay.
 _SETTLING_S = 20.0

@@ -8,19 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ...device_sim.files.log_entries import DIFFERS, EQUAL, ChangeReport, Marker, WindowReport
 from ...device_sim.pipeline.constants import NO_SAMPLE, RATE_HZ
 from ..streaming.base import Stream
-from ..updates import (
-    DIFFERS,
-    EQUAL,
-    ChangeReport,
-    DeviceState,
-    Marker,
-    SampleBlock,
-    SignOfLife,
-    Update,
-    WindowReport,
-)
+from ..updates import DeviceState, SampleBlock, SignOfLife, Update
 from .electrodes import OFF, ON, electrode_states
 
 #: How much signal is kept, a day of windows, and so many changes and markers.

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from qrstkit import read_recording, replay
 from qrstkit.device_sim.settings import DeviceSettings
 from qrstkit.firmware_bridge.protocol.frames import Frame, FrameReader
 from qrstkit.firmware_bridge.protocol.messages import (
@@ -38,6 +39,20 @@ def before_the_features(frame):
 
 def test_a_recording_replays_to_its_logged_bits():
     assert assert_replay_gives_the_logged_bits(V1 / "stream", V1 / "stream.qrst") == 2
+
+
+def test_the_library_replays_a_recording_with_its_logged_settings_as_the_command_does():
+    record, model = V1 / "stream.hea", V1 / "stream.qrst"
+    in_memory = read_recording(record)
+    assert (
+        qrstkit("replay", record, "--model", model, "--json").json["results"][0]["angle_deg"]
+        == 86.36
+    )
+    assert [replay(given, model)[0].angle_deg for given in (record, in_memory)] == [86.36, 86.36]
+    # Samples that were changed since are not those that the log speaks of.
+    halved = replace(in_memory, signals_mv=in_memory.signals_mv / 2)
+    assert replay(halved, model)[0].status == "ok"
+    assert replay(record, model, as_recorded=False)[0].angle_deg == 89.85
 
 
 @pytest.mark.parametrize("edit", [lambda frame: frame, before_the_features])

@@ -1,16 +1,13 @@
-"""The recorder's files at every moment at which the writing may end, and the log's reader."""
+"""The recorder's files at every moment at which the writing may end."""
 
 import errno
-import json
 import threading
 
 import numpy as np
 import pytest
 import wfdb
-from hypothesis import given
-from hypothesis import strategies as st
 
-from qrstkit.device_sim.files.stream_log import ON_DEVICE, StreamInfo, StreamLog, first_line
+from qrstkit.device_sim.files.stream_log import ON_DEVICE, StreamInfo, StreamLog
 from qrstkit.device_sim.pipeline.constants import FULL_SCALE, NO_SAMPLE
 from qrstkit.ecg.errors import FileError
 from qrstkit.ecg.reading import read_recording
@@ -98,51 +95,3 @@ def test_a_leads_name_cannot_add_a_line_to_the_header(tmp_path):
     with Recorder(tmp_path / "a", info) as out:
         out.add(SampleBlock(0, COUNTS))
     assert wfdb.rdrecord(tmp_path / "a").sig_name == ["I_other.dat_16", "_"]
-
-
-@pytest.fixture(scope="module")
-def log(tmp_path_factory):
-    """The windows of a log, or its error, for the bytes of its lines."""
-    header = tmp_path_factory.mktemp("log") / "a.hea"
-
-    def read(*lines):
-        header.with_suffix(".jsonl").write_bytes(b"".join(lines))
-        return list(StreamLog.beside(header).windows())
-
-    return read
-
-
-def test_a_newer_log_is_named(log):
-    with pytest.raises(FileError, match="version 9"):
-        log(first_line(INFO, "").replace(b'"version": 1', b'"version": 9'))
-
-
-_VALUES = st.recursive(
-    st.none() | st.integers() | st.floats() | st.text(max_size=3), lambda v: st.lists(v, max_size=4)
-)
-
-
-@given(st.sampled_from(["leads", "rate_hz", "model", "model_hash", "computed_on"]), _VALUES)
-def test_a_first_line_with_any_value_is_sound_or_is_named(tmp_path_factory, key, value):
-    header = tmp_path_factory.getbasetemp() / "first.hea"
-    line = json.dumps(json.loads(first_line(INFO, "")) | {key: value})
-    header.with_suffix(".jsonl").write_text(line + "\n", "utf-8")
-    try:
-        info = StreamLog.beside(header).info
-    except FileError as error:
-        assert "line 1 is damaged" in str(error)
-    else:
-        assert all(isinstance(text, str) for text in (*info.leads, info.model_hash))
-        assert isinstance(info.model, str | None)
-
-
-@given(st.sampled_from(["first_sample", "carry", "input_crc", "settings"]), _VALUES)
-def test_a_window_with_any_value_is_read_or_its_line_is_named(log, key, value):
-    sound = {"first_sample": 0, "carry": [1], "input_crc": 2, "settings": [0, 255, 12000]}
-    line = json.dumps({"type": "window", **sound, key: value}).encode()
-    try:
-        (window,) = log(first_line(INFO, ""), b'{"type": "later"}\n', line, b"\n")
-    except FileError as error:
-        assert "line 3 is damaged" in str(error)
-    else:
-        assert window.first_sample >= 0

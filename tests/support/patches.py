@@ -15,7 +15,7 @@ from pathlib import Path
 from qrstkit.boards.build import firmware_sources
 from qrstkit.boards.toolchain import compiler_command
 from qrstkit.device_sim.bundle import Bundle
-from qrstkit.device_sim.recorded import replay_as_recorded
+from qrstkit.device_sim.replay import replay_stream
 from qrstkit.firmware_bridge.virtual_patch.ports import SocketPort
 from qrstkit.firmware_bridge.virtual_patch.server import VirtualPatch
 
@@ -73,7 +73,7 @@ def logged(record, kind):
 
 def assert_replay_gives_the_logged_bits(record, model=None):
     """Returns how many windows were compared. One that lacks a frame must not get an angle."""
-    replayed = {w.start_s: w for w in replay_as_recorded(Path(record).with_suffix(".hea"), model)}
+    replayed = {w.start_s: w for w in replay_stream(Path(record).with_suffix(".hea"), model)}
     whole = [w for w in logged(record, "window") if w["validation"] in ("equal", "host")]
     keys = ("status", "angle_deg", "low_deg", "high_deg", "heart_rate_bpm", "wide")
     for entry in whole:

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qrstkit.firmware_bridge.updates import LinkChange, SampleBlock, WindowReport
+from qrstkit.device_sim.files.log_entries import LinkChange, WindowReport
+from qrstkit.firmware_bridge.updates import SampleBlock
 from qrstkit.firmware_bridge.watching.monitor import Monitor
 
 from .simulated_devices import Cyton, Link, Movesense, Patch, Polar, Sketch

@@ -12,11 +12,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from qrstkit.device_sim.files.stream_log import StreamLog
 from qrstkit.firmware_bridge.recorder import Recorder
 from qrstkit.firmware_bridge.streaming import open_stream
 from qrstkit.firmware_bridge.virtual_patch.ports import SocketPort
 from qrstkit.firmware_bridge.virtual_patch.server import VirtualPatch
+
+from .patches import logged
 
 SECTOR_BYTES, HEADER = 4096, struct.Struct("<4sBBHIIIHBIBB")
 PACKED_SAMPLES, SUMMARY = 7, 8
@@ -87,8 +88,7 @@ def wear(command, seconds, faults, record):
             return stream, [0.0, *patch.reboots_s]
 
     stream, boots_s = asyncio.run(main())
-    entries = StreamLog.beside(Path(record).with_suffix(".hea")).entries()
-    held = [e for e in entries if e["type"] == "window" and e["status"] != "no_result"]
+    held = [entry for entry in logged(record, "window") if entry["status"] != "no_result"]
     results = list(_stored_results(stored(image, SUMMARY, halfway), boots_s, faults.drift))
     # The last boot's time is only known to the host to within a few samples.
     wanted = sum(start_s + 10 / (1 + faults.drift) <= seconds - 1 for start_s, _ in results)

@@ -24,7 +24,8 @@ from ...output.clock import elapsed
 from ...output.terminal import JsonFlag, out, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
-    from ....device_sim.trend.series import MarkedChange, Trend, TrendPoint
+    from ....device_sim.files.log_entries import ChangeReport
+    from ....device_sim.trend.series import Trend, TrendPoint
 
 _CHANGE_TITLES = ("began", "marked", "moved", "angle before", "angle after", "QRS turn", "T turn")
 _PARTS = {"qrs": "QRS vector", "t": "T vector", "angle": "angle"}
@@ -127,7 +128,7 @@ def _summary(found: "Trend", duration_s: float) -> str:
     return f"{line} {changes}. The baseline ends at {found.baseline_deg:.1f}°."
 
 
-def _change_row(change: "MarkedChange") -> tuple[str, ...]:
+def _change_row(change: "ChangeReport") -> tuple[str, ...]:
     degrees = change.before_deg, change.after_deg, change.qrs_turn_deg, change.t_turn_deg
     return (
         elapsed(change.began_s),

@@ -9,7 +9,7 @@ import typer
 
 from ....ecg.errors import QrstkitError
 from ....ecg.read_options import ReadOptions
-from ....ecg.runtime.packed_rows import PackedRows, Row
+from ....ecg.runtime.packed_rows import PackedRows
 from ...batch import finish, open_batch
 from ...options.adc import AdcOption
 from ...options.model import say_model
@@ -115,30 +115,13 @@ def _models_json(used: dict[tuple[str, str], list[str]]) -> dict[str, Any]:
     return {"model": None, "model_hash": None, "models": listed}
 
 
-def window_result(record: str, window: "WindowResult | None") -> Row:
-    """A window as JSON. None stands for a recording that ends before its first window does."""
+def _results(record: str, windows: "Iterable[WindowResult]") -> PackedRows:
+    from ....device_sim.outcome import window_json
     from ....device_sim.pipeline.constants import TOO_SHORT
 
-    return {
-        "record": record,
-        "start_s": window.start_s if window else 0.0,
-        "status": window.status if window else TOO_SHORT,
-        "angle_deg": window and window.angle_deg,
-        "low_deg": window and window.low_deg,
-        "high_deg": window and window.high_deg,
-        "wide": bool(window and window.wide),
-        "arms_swapped": bool(window and window.arms_swapped),
-        "paced": bool(window and window.paced),
-        "heart_rate_bpm": window and window.heart_rate_bpm,
-        "averaged_beats": window.averaged_beats if window else 0,
-        "noise_percent": window.noise_permille / 10 if window and window.averaged_beats else None,
-        "beats_s": window.beats_s if window else (),
-    }
-
-
-def _results(record: str, windows: "Iterable[WindowResult]") -> PackedRows:
-    results = PackedRows.of(window_result(record, window) for window in windows)
-    return results if results.packs else PackedRows.of([window_result(record, None)])
+    results = PackedRows.of({"record": record, **window.as_json()} for window in windows)
+    too_short = {"record": record, **window_json(None), "status": TOO_SHORT}
+    return results if results.packs else PackedRows.of([too_short])
 
 
 def _check(

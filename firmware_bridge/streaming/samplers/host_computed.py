@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ....device_sim.bundle import Bundle
 from ....device_sim.digitising import to_counts
+from ....device_sim.files.log_entries import COMPUTED_ON_HOST, ChangeReport, WindowReport
 from ....device_sim.files.packed_counts import input_crc
 from ....device_sim.files.stream_log import ON_HOST, StreamInfo
 from ....device_sim.host_pipeline import HostPipeline, to_millivolts
@@ -25,15 +26,7 @@ from ...links.transport import Transport
 from ...protocol.messages import Result
 from ...protocol.receiver import LinkCounts
 from ...protocol.timeline import host_time_s
-from ...updates import (
-    COMPUTED_ON_HOST,
-    ChangeReport,
-    Notice,
-    SampleBlock,
-    Update,
-    WindowReport,
-    average_mv,
-)
+from ...updates import Notice, SampleBlock, Update, average_mv
 from ..base import POLL_S, Stream
 from .pace import PaceWatch
 from .stamps import Run, StampPlacer
@@ -229,9 +222,10 @@ class SamplerStream(Stream):
                 COMPUTED_ON_HOST,
                 window.carry,
                 average_mv=average_mv(window),
+                wiring_fault=str(window.wiring_fault) if window.wiring_fault else None,
             )
             if event := self._detector.push(window):
-                yield ChangeReport(window.start_s + WINDOW_S, event)
+                yield ChangeReport.of(event, window.start_s + WINDOW_S)
 
     def _judge_opening(self, block: SampleBlock) -> None:
         """Wrong units and swapped columns look like an ECG, so they get the checks of a file."""

@@ -15,12 +15,13 @@ from playwright.sync_api import expect, sync_playwright
 from qrstkit.cli.reports.live_page import LivePage
 from qrstkit.device_sim.bundle_file import load_model
 from qrstkit.device_sim.digitising import digitise, to_counts
+from qrstkit.device_sim.files.log_entries import Marker
 from qrstkit.device_sim.files.stream_log import StreamInfo
 from qrstkit.ecg.reading import example_recording
 from qrstkit.firmware_bridge.links.state import LinkState, LinkStatus
 from qrstkit.firmware_bridge.protocol.receiver import LinkCounts
 from qrstkit.firmware_bridge.streaming import open_stream
-from qrstkit.firmware_bridge.updates import DeviceState, Marker, SampleBlock
+from qrstkit.firmware_bridge.updates import DeviceState, SampleBlock
 from qrstkit.firmware_bridge.virtual_patch.faults import Faults
 from qrstkit.firmware_bridge.watching.job import WatchedDevice
 from qrstkit.firmware_bridge.watching.monitor import Monitor

@@ -3,6 +3,7 @@
 import json
 import shutil
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from playwright.sync_api import sync_playwright
 
 from qrstkit import synthetic_ecg
 from qrstkit.cli.reports import trend as report
-from qrstkit.device_sim.files.stream_log import StreamInfo, first_line, log_line
+from qrstkit.device_sim.files.stream_log import StreamInfo, first_line
 from qrstkit.device_sim.trend.source import open_trend_source
 from qrstkit.device_sim.trend.strips import strips_of
 from support.commands import qrstkit, write_record
@@ -58,7 +59,8 @@ def worn(tmp_path_factory):
         {"type": "marker", "time_s": 101.0, "text": "button", "origin": "button"},
         {"type": "marker", "time_s": 9000.0, "text": NOTE, "origin": "host"},
     ]
-    lines = [first_line(info, "2026-03-01T22:00:00+01:00"), *map(log_line, entries)]
+    lines = [first_line(info, datetime.fromisoformat("2026-03-01T22:00:00+01:00"))]
+    lines += (json.dumps(entry).encode() + b"\n" for entry in entries)
     (folder / "worn.jsonl").write_bytes(b"".join(lines))
     done = qrstkit("trend", folder / "worn", "--report", folder / "worn.html", "--json")
     assert done.status == 0, done.err

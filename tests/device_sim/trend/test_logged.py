@@ -6,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qrstkit import FileError
-from qrstkit.device_sim.files.stream_log import ON_DEVICE, StreamInfo, first_line
+from qrstkit.device_sim.files.log_entries import ChangeReport
+from qrstkit.device_sim.files.stream_log import ON_DEVICE, StreamInfo, StreamLog, first_line
 from qrstkit.device_sim.trend.logged import (
-    find_log,
-    logged_changes,
     logged_duration_s,
     logged_results,
 )
@@ -35,8 +34,8 @@ def write(tmp_path_factory):
 
     def written(entries):
         lines = "".join(json.dumps(entry) + "\n" for entry in entries)
-        path.write_bytes(first_line(INFO, "2026-01-01") + lines.encode())
-        return find_log(path.with_suffix(""))
+        path.write_bytes(first_line(INFO, None) + lines.encode())
+        return StreamLog.named(path.with_suffix(""))
 
     return written
 
@@ -49,7 +48,9 @@ def test_time_without_results_counts_against_the_coverage(write):
     log = write([CHANGE, *(WINDOW | {"start_s": s} for s in (-6.5, 3.5, 13.5, 47, 57))])
     assert [result.start_s for result in logged_results(log)] == [3.5, 13.5, 23.5, 33.5, 47, 57]
     assert trend_of(log).statuses == {"ok": 4, "no_result": 2}
-    assert [(c.marked_s, c.moved, c.after_deg) for c in logged_changes(log)] == [(-80, ("t",), 45)]
+    assert [(c.marked_s, c.moved, c.after_deg) for c in log.entries(ChangeReport)] == [
+        (-80, ("t",), 45)
+    ]
 
 
 def test_a_day_is_summed_up_in_a_bounded_number_of_medians(write):
@@ -64,8 +65,8 @@ def test_a_day_is_summed_up_in_a_bounded_number_of_medians(write):
 @pytest.mark.parametrize(
     ("field", "cause"),
     [
-        ({"start_s": 20}, "line 3 goes back in time"),
-        ({"vectors": [1]}, "line 3 is a damaged window"),
+        ({"start_s": 20}, "at 20 s goes back in time"),
+        ({"vectors": [1]}, "line 3 is damaged"),
     ],
 )
 def test_a_bad_line_is_named(write, field, cause):
@@ -78,5 +79,5 @@ def test_any_fields_give_a_trend_or_a_message(write, fields):
     learned = [WINDOW | {"start_s": 10 * n} for n in range(20)]
     log = write([*learned, WINDOW | {"start_s": 200} | fields, CHANGE | fields])
     with suppress(FileError):
-        assert all(0 <= change.after_deg <= 180 for change in logged_changes(log))
+        assert all(0 <= change.after_deg <= 180 for change in log.entries(ChangeReport))
         assert trend_of(log).statuses["ok"] >= 20

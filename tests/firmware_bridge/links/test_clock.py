@@ -7,10 +7,11 @@ from itertools import count
 import pytest
 
 from qrstkit.device_sim.digitising import digitise
+from qrstkit.device_sim.files.log_entries import WindowReport
 from qrstkit.ecg.reading import example_recording
 from qrstkit.firmware_bridge.links.clock import Clock
 from qrstkit.firmware_bridge.streaming.qrstkit_firmware import PatchStream
-from qrstkit.firmware_bridge.updates import Notice, WindowReport
+from qrstkit.firmware_bridge.updates import Notice
 from qrstkit.firmware_bridge.validator import Validator
 
 

@@ -5,9 +5,10 @@ import termios
 
 import pytest
 
+from qrstkit.device_sim.files.log_entries import LinkChange, Marker
 from qrstkit.firmware_bridge.errors import LinkError, TransientLinkError
 from qrstkit.firmware_bridge.links.state import LinkStatus
-from qrstkit.firmware_bridge.updates import LinkChange, Marker, SampleBlock
+from qrstkit.firmware_bridge.updates import SampleBlock
 from support.simulated_devices import Link, Movesense, Polar, at
 from support.virtual_time import run_virtually
 

@@ -10,6 +10,7 @@ import wfdb
 from qrstkit import example_recording
 from qrstkit.boards.build import build_firmware
 from qrstkit.device_sim.digitising import digitise
+from qrstkit.device_sim.files.log_entries import WindowReport
 from qrstkit.firmware_bridge.patch.decoder import RecordDecoder
 from qrstkit.firmware_bridge.protocol.frames import Frame, FrameReader
 from qrstkit.firmware_bridge.protocol.messages import Hello, Query, Samples
@@ -24,7 +25,7 @@ from qrstkit.firmware_bridge.protocol.store_messages import (
 )
 from qrstkit.firmware_bridge.streaming import open_stream
 from qrstkit.firmware_bridge.streaming.qrstkit_firmware import PatchStream
-from qrstkit.firmware_bridge.updates import Notice, SampleBlock, WindowReport
+from qrstkit.firmware_bridge.updates import Notice, SampleBlock
 from qrstkit.firmware_bridge.virtual_patch.faults import Faults
 from qrstkit.firmware_bridge.virtual_patch.store_file import prepare_store
 from support.commands import qrstkit

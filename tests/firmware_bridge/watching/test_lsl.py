@@ -6,8 +6,8 @@ import json
 import numpy as np
 import pytest
 
+from qrstkit.device_sim.files.log_entries import WindowReport
 from qrstkit.ecg.read_options import ReadOptions
-from qrstkit.firmware_bridge.updates import WindowReport
 from qrstkit.firmware_bridge.watching.job import StreamJob, StreamOptions
 from support.patches import playing
 from support.simulated_devices import Sketch

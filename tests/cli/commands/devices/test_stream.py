@@ -17,7 +17,7 @@ from qrstkit.device_sim.bundle_file import load_model, save_bundle
 from qrstkit.device_sim.digitising import digitise
 from qrstkit.device_sim.pipeline.change import ChangeDetector
 from qrstkit.device_sim.pipeline.constants import MV_PER_COUNT
-from qrstkit.device_sim.recorded import replay_as_recorded
+from qrstkit.device_sim.replay import replay_stream
 from qrstkit.device_sim.settings import DeviceSettings
 from qrstkit.device_sim.simulator import Simulator
 from qrstkit.ecg.reading import example_recording, read_recording
@@ -272,7 +272,7 @@ def test_a_device_whose_model_is_unknown_is_recorded_and_not_called_checked(tmp_
     (window,) = logged(tmp_path / "a", "window")
     assert (done.status, done.json["checked"], window["validation"]) == (0, 0, "unknown_model")
     assert "Give its bundle with --model" in done.err
-    (replayed,) = replay_as_recorded(tmp_path / "a.hea", model)
+    (replayed,) = replay_stream(tmp_path / "a.hea", model)
     assert list(replayed.digests()) == window["digests"]
 
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
+from qrstkit.device_sim.files.log_entries import WindowReport
 from qrstkit.device_sim.pipeline.constants import NO_SAMPLE
 from qrstkit.ecg.errors import QrstkitError
-from qrstkit.firmware_bridge.updates import Notice, SampleBlock, WindowReport
+from qrstkit.firmware_bridge.updates import Notice, SampleBlock
 from support.simulated_devices import Cyton, Link, Movesense, Polar, Sketch, at
 from support.virtual_time import run_virtually
 

@@ -1,7 +1,7 @@
 import pytest
 
-from qrstkit.firmware_bridge.streaming.sample_time import sample_at, true_time_s
-from qrstkit.firmware_bridge.updates import WindowReport
+from qrstkit.device_sim.files.log_entries import WindowReport
+from qrstkit.device_sim.files.sample_time import sample_at, true_time_s
 
 
 def test_a_front_end_that_runs_2_percent_fast_takes_255_samples_a_true_second():

@@ -1,6 +1,6 @@
 """Between a stream's true time and its sample numbers, which differ if its oscillator is off."""
 
-from ..updates import WindowReport
+from .log_entries import WindowReport
 
 
 def true_time_s(sample: float, rate_hz: float, latest: WindowReport | None) -> float:
