@@ -70,7 +70,7 @@ def log_annotations(log: StreamLog) -> Iterator[Annotation]:
     """
     for window in log.windows():
         yield Annotation(window.first_sample / log.info.rate_hz, WINDOW_S, _result_text(window))
-    events = [*log.entries(ChangeReport), *log.entries(Marker)]
+    events: list[ChangeReport | Marker] = [*log.entries(ChangeReport), *log.entries(Marker)]
     positions = log.samples_at(event.time_s for event in events)
     for event, position in zip(events, positions, strict=True):
         yield Annotation(position / log.info.rate_hz, 0, _event_text(event))

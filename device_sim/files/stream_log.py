@@ -186,7 +186,7 @@ class StreamLog:
         """Yield the windows, in the log's order."""
         return self.entries(WindowReport)
 
-    def samples_at(self, times_s: Iterable[float]) -> list[int]:
+    def samples_at(self, times_s: Iterable[float]) -> list[float]:
         """Return the position in the samples of each of these times, which may be in any order.
 
         Times are corrected for the front end's clock, so they do not follow from the rate alone.
@@ -196,7 +196,7 @@ class StreamLog:
         for time_s in sorted(times_s):
             while following and following.start_s <= time_s:
                 latest, following = following, next(windows, None)
-            found[time_s] = round(sample_at(time_s, self.info.rate_hz, latest))
+            found[time_s] = sample_at(time_s, self.info.rate_hz, latest)
         return [found[time_s] for time_s in times_s]
 
     def _entry(self, kind: type, line: dict[str, Any], window: dict[str, Any]) -> Any:

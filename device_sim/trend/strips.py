@@ -86,7 +86,7 @@ def _windows(
     try:
         recording = (source.recording or _beside_log(source)).select(leads)
         if source.log and not source.recording:
-            firsts = source.log.samples_at(starts_s)
+            firsts = [round(sample) for sample in source.log.samples_at(starts_s)]
         else:
             firsts = [round(start_s * recording.rate_hz) for start_s in starts_s]
         size = int(np.ceil(WINDOW_S * recording.rate_hz))

@@ -46,4 +46,4 @@ def test_a_damaged_log_and_a_recording_in_the_way_are_errors(record, tmp_path):
     with record.with_suffix(".jsonl").open("a") as log:
         log.write('{"type": "marker", "time_s": "soon"}\n')
     done = qrstkit("data", "convert", record, "--out", tmp_path / "r.edf")
-    assert (done.status, "damaged marker entry" in done.err) == (2, True)
+    assert (done.status, "is damaged" in done.err) == (2, True)

@@ -55,9 +55,11 @@ def test_time_without_results_counts_against_the_coverage(write):
 
 def test_a_day_is_summed_up_in_a_bounded_number_of_medians(write):
     starts_s = [*range(0, 3600, 10), *range(82800, 86400, 10)]
-    found = trend_of(write(WINDOW | {"start_s": s, "heart_rate_bpm": s // 10} for s in starts_s))
+    found = trend_of(
+        write(WINDOW | {"start_s": s, "heart_rate_bpm": 1 + s // 20} for s in starts_s)
+    )
     assert (found.span_s, len(found.series["coverage"])) == (120, MOST_SPANS)
-    assert found.series["heart_rate_bpm"][:2] == [5.5, 17.5]
+    assert found.series["heart_rate_bpm"][:2] == [3.5, 9.5]
     assert found.series["coverage"][29:31] == [1, 0]
     assert (found.coverage, found.baseline_deg, found.changes) == (1 / 12, 45, [])
 
