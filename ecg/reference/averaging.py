@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .filters import RATE_HZ, samples
 
 # The averaged beat spans this many samples on either side of the centre of its QRS.
-BEFORE, AFTER = samples(0.3), samples(0.7)
+BEFORE, AFTER = samples(0.3), samples(0.9)
 
 _QRS_HALF = samples(0.08)
 _LARGEST_SHIFT = samples(0.03)

@@ -12,7 +12,7 @@ class BeatMeasures:
 
     Attributes:
         qrs_duration_ms: From the onset of the QRS to its offset.
-        qt_ms: From the onset of the QRS to the end of the T wave.
+        qt_ms: From the onset of the QRS to the end of the T wave. None if that was not found.
         qtc_bazett_ms: QT over the square root of the mean RR interval in seconds.
         qtc_fridericia_ms: QT over its cube root.
         ventricular_gradient_mv_ms: The length of the heart vector's integral over QT.
@@ -23,9 +23,9 @@ class BeatMeasures:
     """
 
     qrs_duration_ms: float
-    qt_ms: float
-    qtc_bazett_ms: float
-    qtc_fridericia_ms: float
+    qt_ms: float | None
+    qtc_bazett_ms: float | None
+    qtc_fridericia_ms: float | None
     ventricular_gradient_mv_ms: float
     ventricular_gradient_azimuth_deg: float
     ventricular_gradient_elevation_deg: float
@@ -42,9 +42,9 @@ def beat_measures(measurement: Measurement) -> BeatMeasures | None:
     x, y, z = (heart_mv.sum(axis=0) * step_ms).tolist()
     return BeatMeasures(
         qrs_duration_ms=float(bounds.qrs_offset - bounds.qrs_onset) * step_ms,
-        qt_ms=qt_ms,
-        qtc_bazett_ms=qt_ms / math.sqrt(rr_s),
-        qtc_fridericia_ms=qt_ms / math.cbrt(rr_s),
+        qt_ms=qt_ms if beat.t_end_found else None,
+        qtc_bazett_ms=qt_ms / math.sqrt(rr_s) if beat.t_end_found else None,
+        qtc_fridericia_ms=qt_ms / math.cbrt(rr_s) if beat.t_end_found else None,
         ventricular_gradient_mv_ms=math.hypot(x, y, z),
         ventricular_gradient_azimuth_deg=math.degrees(math.atan2(z, x)),
         ventricular_gradient_elevation_deg=math.degrees(math.atan2(math.hypot(x, z), y)),

@@ -108,6 +108,7 @@ def window_row(measurement: Measurement) -> Row:
         "vcg": m.vcg,
         "paced": m.paced,
         "arms_swapped": m.arms_swapped,
+        "wiring_fault": m.wiring_fault,
         "qrs_vector_mv": None if m.qrs_vector_mv is None else m.qrs_vector_mv.round(4).tolist(),
         "t_vector_mv": None if m.t_vector_mv is None else m.t_vector_mv.round(4).tolist(),
         "beats_s": [round(time_s, 3) for time_s in m.beats_s],

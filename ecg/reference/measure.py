@@ -43,6 +43,8 @@ class MeasuredBeat:
     bounds: WaveBounds
     centre: int
     averaged_beats_s: tuple[float, ...]
+    #: If not, the T wave is flat or runs into the next beat, and its offset gives no QT interval.
+    t_end_found: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,17 +71,22 @@ class Measurement:
     beat: MeasuredBeat | None = None
     #: Pacemaker spikes were found, and cut out before measuring.
     paced: bool = False
-    #: The arm electrodes seem to be swapped, so the angle is wrong. Frank leads cannot show it.
+    #: The window is "miswired", and the arm electrodes are the likely cause.
     arms_swapped: bool = False
+    #: The likely mistake of a "miswired" window, such as "RA and LA swapped".
+    wiring_fault: str | None = None
 
 
-def measure(recording: AnyRecording, *, vcg: str = "auto") -> list[Measurement]:
+def measure(
+    recording: AnyRecording, *, vcg: str = "auto", wiring_checked: bool = False
+) -> list[Measurement]:
     """Measure the reference QRS-T angle of each whole 10 s window.
 
     Args:
         recording: A recording or its path, with I, II and V1 to V6, or Frank's X, Y and Z.
         vcg: "kors" derives XYZ from the eight leads, and "frank" takes the recorded ones. "auto"
             prefers Kors, from which the networks learn.
+        wiring_checked: The electrodes are known to be right, so refuse no heart as "miswired".
 
     Returns:
         A result for each window, refused ones too. A recording under 10 s gives one "too_short".
@@ -87,10 +94,12 @@ def measure(recording: AnyRecording, *, vcg: str = "auto") -> list[Measurement]:
     Raises:
         FileError: The file cannot be read, lacks a lead, or is sampled at under 100 Hz.
     """
-    return list(measure_stream(recording, vcg=vcg))
+    return list(measure_stream(recording, vcg=vcg, wiring_checked=wiring_checked))
 
 
-def measure_stream(recording: AnyRecording, *, vcg: str = "auto") -> Iterator[Measurement]:
+def measure_stream(
+    recording: AnyRecording, *, vcg: str = "auto", wiring_checked: bool = False
+) -> Iterator[Measurement]:
     """As `measure`, but yield the results one at a time, in bounded memory."""
     recording = open_recording(recording)
     source = _choose_source(recording.header, vcg)
@@ -100,10 +109,12 @@ def measure_stream(recording: AnyRecording, *, vcg: str = "auto") -> Iterator[Me
             recording.source or recording.name,
             f"is sampled at {rate_hz:g} Hz. The angle needs at least {LOWEST_RATE_HZ:g} Hz.",
         )
-    return _measure_windows(recording.select(_LEADS[source]), source)
+    return _measure_windows(recording.select(_LEADS[source]), source, wiring_checked)
 
 
-def _measure_windows(recording: RecordingStream, source: VcgSource) -> Iterator[Measurement]:
+def _measure_windows(
+    recording: RecordingStream, source: VcgSource, wiring_checked: bool
+) -> Iterator[Measurement]:
     rate_hz = recording.rate_hz
     if recording.duration_s < _SHORTEST_WITH_BEATS_S:
         yield Measurement(recording.name, 0.0, "too_short", (), source)
@@ -132,7 +143,7 @@ def _measure_windows(recording: RecordingStream, source: VcgSource) -> Iterator[
         if status == "ok":
             xyz_mv = filtered.ecg_mv @ KORS.T if source == "kors" else filtered.ecg_mv
             result = _with_angles(result, xyz_mv, beats, zero_s)
-        if result.status == "ok" and source == "kors":
+        if result.status == "ok" and source == "kors" and not wiring_checked:
             result = replace(result, arms_swapped=looks_swapped(filtered.qrs_band_mv))
         yield result
 
@@ -158,7 +169,8 @@ def _with_angles(
         return replace(result, status="too_few_beats")
     if (status := judge_beats(beats, average, len(xyz_mv))) != "ok":
         return replace(result, status=status)
-    bounds, origin_mv = delineate(average)
+    waves = delineate(average)
+    bounds, origin_mv = waves.bounds, waves.origin_mv
     if (status := judge_waves(average, bounds, origin_mv)) != "ok":
         return replace(result, status=status)
 
@@ -182,7 +194,13 @@ def _with_angles(
         tcrt=angles.total_cosine_r_to_t(qrs_loop, t_loop),
         heart_rate_bpm=60 / average.rr_s,
         beat=MeasuredBeat(
-            average.xyz_mv, RATE_HZ, origin_mv, bounds, BEFORE, _times_s(average.beats, zero_s)
+            average.xyz_mv,
+            RATE_HZ,
+            origin_mv,
+            bounds,
+            BEFORE,
+            _times_s(average.beats, zero_s),
+            waves.t_end_found,
         ),
     )
 

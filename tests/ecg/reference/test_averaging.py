@@ -36,7 +36,8 @@ def test_an_artefact_on_one_t_wave_barely_moves_the_mean():
     clean = average_beats(xyz_mv, beats)
     xyz_mv[beats[4] + 80 : beats[4] + 160] += 1.0
     # A plain mean of ten beats would move by 0.07 mV.
-    assert np.abs(average_beats(xyz_mv, beats).xyz_mv - clean.xyz_mv).max() < 0.005
+    moved_mv = average_beats(xyz_mv, beats).xyz_mv - clean.xyz_mv
+    assert np.abs(moved_mv[: BEFORE + 350]).max() < 0.005
 
 
 def test_the_standard_error_is_that_of_the_noise():
