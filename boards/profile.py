@@ -39,7 +39,7 @@ _STAGES = {
 }
 _FLASH_PATTERNS = (
     r"(stream|weights|scaling|table|layer)_\d",
-    r"kernel_\d|step_\d|qrst_(network_run|widen|pad|convolve|pool|mean|lookup|add)"
+    r"kernel_\d|step_\d|qrst_(network_run|pad|convolve|pool|mean|lookup|add)"
     r"|qrst_(multiply|binary|gather|place)",
     r"__|mem|compiler_rt",
     r"harness_",

@@ -1,161 +1,227 @@
 """A convolution as Thumb-2 DSP assembly, written for one layer's shapes.
 
-It gives the bits of `qrst_convolve`. A kernel computes up to 6 neighbouring points, one channel at
-a time, with a register for each point's sum. Four weights are widened once and serve every point,
-at one LDRD and two SMLAD each. That takes every register but r9, which a platform may reserve.
+It gives the bits of `qrst_convolve`. A kernel computes up to three neighbouring points. It first
+widens their inputs to halfwords, in the order of `dsp_layout`. It then takes two channels at a
+time, with a register for each of the six sums. That takes every register but r9, which a platform
+may reserve. The input's zero point is folded into the biases.
 
-Each channel is one run of words in flash: its bias; its weights in fours, in the order 0, 2, 1, 3
-that SXTB16 undoes; and the other words of `dsp_scaling`.
+A halfword holds 256 × a + b, for the weights a and b of the two channels. SMLAD on those gives
+256 × A + B, and on their low bytes B, so only half of the weights are widened.
 
-A dense layer has a single point, so its kernel takes two channels at a time instead. A halfword
-holds 256 × a + b, for the weights a and b of the two. SMLAD on those gives 256 × A + B, and on
-their low bytes B, so only half of the weights are widened. Both biases follow the weights.
+Each pair of channels is one run of words in flash: the second's bias, the weights, the first's
+bias, and then the other words of `dsp_scaling` for each.
 """
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...device_sim.int8.layer_types import Convolution
-from .convolution_layout import advance, weight_runs, window_runs, window_step
+from .convolution_layout import advance, window_runs
+from .dsp_layout import MOST_POINTS, Band, bands, load_bytes, ordered_weights, row_step
 from .dsp_scaling import Scaling, dsp_scaling
 
-_MOST_POINTS = 6
-#: The furthest that LDRD and STRB reach from their base, and the most that ADDW adds.
-_LDRD_REACH, _STRB_REACH, _ADDW_REACH = 1020, 4095, 4095
-#: About how many instructions the inner loop is unrolled to.
-_LOOP_INSTRUCTIONS = 48
+#: The furthest that LDR and STRB reach from their base.
+_REACH = 4095
+#: The most taps in the body of a loop, by the kernel's points. More would cost flash, and fewer
+#: instructions. A kernel of under three points is a dense layer, or runs once for a layer's rest.
+_UNROLLED_TAPS = {1: 8, 2: 4, 3: 9}
 #: With few inputs, a depthwise layer is quicker as a full one whose other weights are zero.
 _MOST_DEPTHWISE_INPUTS = 8
 
-_INPUT, _STREAM, _END, _PAIRS, _TAPS = "r0", "r1", "r12", ("r2", "r3"), ("r4", "r5")
-_SUMS = ("r6", "r7", "r8", "r10", "r11", "lr")
-_SAVED = "{r2-r8, r10, r11, lr}"
+_INPUT, _STREAM, _OUTPUT, _BLOCK = "r0", "r1", "r2", "r3"
+#: In rising order, as LDM and STM need them. The low ones have shorter encodings of those.
+_REGISTERS = ("r2", "r3", "r4", "r5", "r6", "r7", "r8", "r10", "r11", "r12", "lr")
+_SAVED = "{r4-r8, r10, r11, lr}"
+#: On the stack: the next output, the first point's last one, the block, and where each band ends.
+_OUTPUT_AT, _LAST_OUTPUT_AT, _BLOCK_AT, _BAND_ENDS_AT = 0, 4, 8, 12
 
 
 def weight_stream(layer: Convolution) -> NDArray[np.uint32] | None:
     """The kernel's constants, a row for each pass; or None if only the portable kernel fits."""
-    if layer.depthwise and layer.input_channels > _MOST_DEPTHWISE_INPUTS:
+    if layer.channels < 2 or (layer.depthwise and layer.input_channels > _MOST_DEPTHWISE_INPUTS):
         return None
-    rows, scaling = weight_runs(layer, 4).reshape(layer.channels, -1), dsp_scaling(layer)
-    if scaling is None or rows.shape[1] > _ADDW_REACH:
+    rows = max(band.rows(min(layer.points, MOST_POINTS)) for band in bands(layer))
+    reach = max((rows - 1) * row_step(layer), MOST_POINTS * layer.channels * (layer.points > 1))
+    if (scaling := dsp_scaling(layer)) is None or reach > _REACH:
         return None
-    words = np.array(scaling.words)
-    if _is_paired(layer):
-        halves = (256 * rows[::2].astype(int) + rows[1::2]).astype("<i2")
-        return np.hstack([halves.view("<i4"), words.reshape(len(halves), -1)]).astype(np.uint32)
-    fours = rows.reshape(layer.channels, -1, 4)
-    packed = np.ascontiguousarray(fours[..., [0, 2, 1, 3]]).view("<i4")[..., 0]
-    return np.hstack([words[:, :1], packed, words[:, 1:]]).astype(np.uint32)
+    weights, words = ordered_weights(layer).astype(int), np.array(scaling.words)
+    biases = words[:, :1] - layer.input_zero_point * weights.sum(axis=1, keepdims=True)
+    # Of an odd number of channels, the last pair overlaps the one before it.
+    first = np.minimum(np.arange(0, layer.channels, 2), layer.channels - 2)
+    second = first + 1
+    if _shares_halfwords(layer):
+        halves, first_biases = 256 * weights[first] + weights[second], biases[first]
+    else:
+        halves = 256 * weights[first] + weights[second] % 256
+        first_biases = biases[first] - biases[second]
+    packed = np.ascontiguousarray(halves, "<i2").view("<i4")
+    parts = (biases[second], packed, first_biases, words[first, 1:], words[second, 1:])
+    return np.hstack(parts).astype(np.uint32)
 
 
-def is_aligned(layer: Convolution) -> bool:
-    """Whether the kernel's loads are all word-aligned. If not, it needs unaligned LDR."""
-    runs, _, run_step = window_runs(layer)
-    return (layer.points == 1 or window_step(layer) % 2 == 0) and (runs == 1 or run_step % 2 == 0)
-
-
-def blocks(layer: Convolution, points: int) -> list[tuple[int, int]]:
-    """How to cover the points with kernels of at most two sizes: pairs of a size and a count."""
-    step_bytes = 2 * window_step(layer)
-    most = 1 + min(_MOST_POINTS - 1, _LDRD_REACH // step_bytes, _STRB_REACH // layer.channels)
-    count = -(-points // most)
-    size, longer = divmod(points, count)
-    return [pair for pair in ((size + 1, longer), (size, count - longer)) if pair[1]]
+def blocks(points: int) -> list[tuple[int, int]]:
+    """How to cover the points with kernels: pairs of a kernel's points and a count of calls."""
+    count, rest = divmod(points, MOST_POINTS)
+    return [pair for pair in ((MOST_POINTS, count), (rest, 1)) if all(pair)]
 
 
 def kernel(layer: Convolution, points: int) -> list[str]:
-    """The body of `void kernel(const int16_t *input, const uint32_t *stream, int8_t *output)`."""
-    scaling, paired = dsp_scaling(layer), _is_paired(layer)
+    """The body of a QRST_KERNEL."""
+    scaling = dsp_scaling(layer)
     assert scaling is not None
-    runs, length, run_step = window_runs(layer)
-    groups, output = -(-length // 4), _TAPS[1]
-    # The stack holds the output's address, and where it will be once every channel is done.
-    lines = [f"movw r3, #{layer.channels}", "add r3, r2", f"push {_SAVED}", "1:"]
-    lines += _two_channels(scaling, groups) if paired else _one_channel(scaling, groups, points)
-    lines += advance(_INPUT, -2 * run_step * (runs - 1) - 8 * groups)
-    lines += [f"adds {output}, #{1 + paired}", f"str {output}, [sp]", f"cmp {output}, {_END}"]
-    return [*lines, "bne 1b", f"pop {_SAVED}"]
+    frame = _BAND_ENDS_AT + 4 * len(bands(layer))
+    lines = [f"push {_SAVED}", *advance("sp", -frame), f"str {_OUTPUT}, [sp, #{_OUTPUT_AT}]"]
+    lines += advance(_OUTPUT, layer.channels - 1)
+    lines += [f"strd {_OUTPUT}, {_BLOCK}, [sp, #{_LAST_OUTPUT_AT}]", *_widen(layer, points)]
+
+    spare, sums = _REGISTERS[: -2 * points], _REGISTERS[-2 * points :]
+    lines += ["1:", f"ldr {_INPUT}, [sp, #{_BLOCK_AT}]", _load(_STREAM, sums[-1:])]
+    products = _Products(spare, sums, _shares_halfwords(layer))
+    for n, band in enumerate(bands(layer)):
+        lines += products.band(band, _BAND_ENDS_AT + 4 * n, starts_sums=n == 0)
+    lines += _outputs(scaling, spare, sums)
+
+    lines += [f"ldr r2, [sp, #{_LAST_OUTPUT_AT}]", "adds r0, #2", "cmp r0, r2"]
+    lines += ["it eq", "subeq r0, #1"] * (layer.channels % 2)
+    lines += [f"str r0, [sp, #{_OUTPUT_AT}]", "bls 1b"]
+    return [*lines, *advance("sp", frame), f"pop {_SAVED}"]
 
 
-def _is_paired(layer: Convolution) -> bool:
-    """Whether it is a dense layer for which 256 × a + b fits 16 bits, and 256 × A fits 32."""
-    if layer.points > 1 or layer.channels % 2 or window_runs(layer)[0] > 1:
-        return False
-    sizes = np.abs(layer.weights.astype(int)).reshape(layer.channels, -1)[::2]
-    fits = sizes.max() < 128 and 255 * sizes.sum(axis=1).max() < 2**23
-    return bool(fits) and 2 * window_runs(layer)[1] < _ADDW_REACH
+def _shares_halfwords(layer: Convolution) -> bool:
+    """Whether 256 × a + b fits 16 bits, and 256 × A fits 32. If not, a is widened as b is."""
+    sizes = np.abs(layer.weights.astype(int)).reshape(layer.channels, -1)
+    return bool(sizes.max() < 128 and 128 * sizes.sum(axis=1).max() < 2**23)
 
 
-def _repeated(body: list[str], count: int, stream_bytes: int, first: list[str]) -> list[str]:
-    """`body`, which reads `stream_bytes`, `count` times over. `first` replaces the first."""
-    if count == 0:
-        return []
-    unrolled, rest = max(1, min(count, _LOOP_INSTRUCTIONS // len(body))), count - 1
-    if count <= 3 * unrolled:
-        return first + body * rest
-    lines = [f"addw {_END}, {_STREAM}, #{stream_bytes * count}", *first, *body * (rest % unrolled)]
-    return [*lines, "2:", *body * unrolled, f"cmp {_STREAM}, {_END}", "bne 2b"]
+def _widen(layer: Convolution, points: int) -> list[str]:
+    """From the padded input to the block, a column at a time."""
+    size, run_step, end, values = load_bytes(layer), window_runs(layer)[2], "r2", _REGISTERS[2:]
 
-
-def _one_channel(scaling: Scaling, groups: int, points: int) -> list[str]:
-    layer, sums, output = scaling.layer, _SUMS[:points], _TAPS[1]
-    runs, _, run_step = window_runs(layer)
-    group = _group(layer, sums)
-    lines = [f"ldr {sums[0]}, [{_STREAM}], #4"]
-    lines += _repeated(group, groups, 4, first=_group(layer, sums, bias=sums[0]))
-    next_run = [*advance(_INPUT, 2 * run_step - 8 * groups), *_repeated(group, groups, 4, group)]
-    lines += next_run * (runs - 1)
-    words = (*_PAIRS, *_TAPS)[: scaling.count]
-    lines += [_load(_STREAM, words), f"ldrd {output}, {_END}, [sp]"]
-    for n, total in enumerate(sums):
-        lines += scaling.instructions(total, words)
-        lines.append(f"strb {total}, [{output}, #{n * layer.channels}]")
-    return lines
-
-
-def _group(layer: Convolution, sums: tuple[str, ...], bias: str | None = None) -> list[str]:
-    """Four weights on every point. The first point goes last, and moves the input on."""
-    (low, high), (x, y) = _PAIRS, _TAPS
-    lines = [
-        f"ldr {high}, [{_STREAM}], #4",
-        f"sxtb16 {low}, {high}",
-        f"sxtb16 {high}, {high}, ror #8",
-    ]
-    for n, total in reversed(list(enumerate(sums))):
-        at = 2 * window_step(layer) * n
-        if is_aligned(layer):
-            lines.append(
-                f"ldrd {x}, {y}, [{_INPUT}, #{at}]" if n else f"ldrd {x}, {y}, [{_INPUT}], #8"
-            )
-        else:
-            # LDRD needs a whole word's alignment, and LDR does not.
-            lines.append(f"ldr {y}, [{_INPUT}, #{at + 4}]")
-            lines.append(f"ldr {x}, [{_INPUT}, #{at}]" if n else f"ldr {x}, [{_INPUT}], #8")
-        lines.append(f"smlad {total}, {low}, {x}, {bias or total}")
-        lines.append(f"smlad {total}, {high}, {y}, {total}")
-    return lines
-
-
-def _two_channels(scaling: Scaling, groups: int) -> list[str]:
-    weights, inputs, (first, second) = (*_PAIRS, *_TAPS), _SUMS[:4], _SUMS[4:]
-
-    def products(words: int) -> list[str]:
-        lines = [_load(_STREAM, weights[:words]), _load(_INPUT, inputs[:words])]
-        for w, x in zip(weights[:words], inputs, strict=False):
-            lines += [f"smlad {first}, {w}, {x}, {first}", f"sxtb16 {w}, {w}"]
-            lines.append(f"smlad {second}, {w}, {x}, {second}")
+    def column(rows: int, mnemonic: str, widen: Callable[[str], list[str]]) -> list[str]:
+        lines = []
+        for first in range(0, rows, len(values)):
+            registers = values[: rows - first]
+            for row, value in enumerate(registers, first):
+                lines += [f"{mnemonic} {value}, [{_INPUT}, #{row * row_step(layer)}]"]
+            lines += [line for value in registers for line in widen(value)]
+            lines.append(_store(_BLOCK, registers))
         return lines
 
-    lines = [f"mov {first}, #0", f"mov {second}, #0", *products(2) * (groups % 2)]
-    lines += _repeated(products(4), groups // 2, 16, products(4))
-    lines += [f"sub {first}, {second}", f"asr {first}, {first}, #8"]
-    output, words = _TAPS[1], inputs[: 1 + scaling.count]
-    lines.append(f"ldrd {output}, {_END}, [sp]")
-    for n, total in enumerate((first, second)):
-        lines += [_load(_STREAM, words), f"add {total}, {words[0]}"]
-        lines += [*scaling.instructions(total, words[1:]), f"strb {total}, [{output}, #{n}]"]
+    lines, at = [], 0
+    for n, band in enumerate(bands(layer)):
+        start, rows = band.run * run_step + band.start, band.rows(points)
+        lines += [*advance(_INPUT, start - at), f"mov {end}, {_INPUT}", *advance(end, band.width)]
+        lines.append("2:")
+        if size == 4:
+            lines += column(rows, "ldr", lambda x: [f"sxtb16 {x}, {x}"])
+            lines += column(rows, "ldr", lambda x: [f"sxtb16 {x}, {x}, ror #8"])
+        else:
+            lines += column(
+                rows, "ldrh", lambda x: [f"pkhbt {x}, {x}, {x}, lsl #8", f"sxtb16 {x}, {x}"]
+            )
+        lines += [f"adds {_INPUT}, #{size}", f"cmp {_INPUT}, {end}", "bne 2b"]
+        lines.append(f"str {_BLOCK}, [sp, #{_BAND_ENDS_AT + 4 * n}]")
+        at = start + band.width
     return lines
 
 
-def _load(base: str, registers: tuple[str, ...]) -> str:
+class _Reader:
+    """Reads a run of words into the registers that it is given, as many at once as are free."""
+
+    def __init__(self, base: str, registers: Sequence[str], words: int) -> None:
+        self._base, self._registers, self._left = base, registers, words
+        self._held: list[str] = []
+
+    def peek(self, count: int, lines: list[str]) -> list[str]:
+        """The registers of the next `count` words. Any load that this takes is added to `lines`."""
+        if len(self._held) < count:
+            free = [name for name in self._registers if name not in self._held][: self._left]
+            lines.append(_load(self._base, free))
+            self._held += free
+            self._left -= len(free)
+        return self._held[:count]
+
+    def drop(self, count: int) -> None:
+        del self._held[:count]
+
+
+class _Products:
+    """Writes the multiply-accumulates of two channels, each of which has half of `sums`."""
+
+    def __init__(self, spare: Sequence[str], sums: Sequence[str], shares_halfwords: bool) -> None:
+        self._points, self._sums = len(sums) // 2, sums
+        weights = len(spare) // 2
+        self._weights, self._inputs = spare[:weights], spare[weights:]
+        self._high_bytes = None
+        if not shares_halfwords:
+            self._high_bytes, self._weights = self._weights[0], self._weights[1:]
+
+    def band(self, band: Band, end_at: int, starts_sums: bool) -> list[str]:
+        """A whole band: the columns that do not fill a loop, and then the loop."""
+        most = max(1, _UNROLLED_TAPS[self._points] // band.taps)
+
+        def ahead(body: int) -> int:
+            return (band.columns - starts_sums) % body + starts_sums
+
+        body = min(range(most, most // 2, -1), key=ahead)
+        if band.columns <= ahead(body) + body:
+            return self._columns(band.columns, band.taps, starts_sums)
+        lines = [*self._columns(ahead(body), band.taps, starts_sums), "2:"]
+        lines += self._columns(body, band.taps, starts_sums=False)
+        return [*lines, f"ldr r2, [sp, #{end_at}]", f"cmp {_INPUT}, r2", "bne 2b"]
+
+    def _columns(self, count: int, taps: int, starts_sums: bool) -> list[str]:
+        """With `starts_sums`, every sum starts from the bias that the last one's register holds."""
+        points, sums = self._points, self._sums
+        weights = _Reader(_STREAM, self._weights, count * taps)
+        inputs = _Reader(_INPUT, self._inputs, count * (taps + points - 1))
+        lines: list[str] = []
+        for n in range(count * taps):
+            (weight,), values = weights.peek(1, lines), inputs.peek(points, lines)
+            if self._high_bytes:
+                lines.append(f"sxtb16 {self._high_bytes}, {weight}, ror #8")
+            factors = [self._high_bytes or weight] * points + [weight] * points
+            for at, (total, factor, value) in enumerate(
+                zip(sums, factors, 2 * values, strict=True)
+            ):
+                lines += [f"sxtb16 {weight}, {weight}"] * (at == points)
+                before = sums[-1] if starts_sums and n == 0 else total
+                lines.append(f"smlad {total}, {factor}, {value}, {before}")
+            weights.drop(1)
+            inputs.drop(points if (n + 1) % taps == 0 else 1)
+        return lines
+
+
+def _outputs(scaling: Scaling, spare: Sequence[str], sums: Sequence[str]) -> list[str]:
+    """Requantise the sums and store them. r0 then points at the first."""
+    layer, points = scaling.layer, len(sums) // 2
+    words = _Reader(_STREAM, spare, 1 + 2 * scaling.count)
+    lines = [f"ldr r0, [sp, #{_OUTPUT_AT}]"]
+    (bias,) = words.peek(1, lines)
+    for first, second in zip(sums[:points], sums[points:], strict=True):
+        if _shares_halfwords(layer):
+            lines += [f"sub {first}, {second}", f"add {first}, {bias}, {first}, asr #8"]
+        else:
+            lines.append(f"add {first}, {bias}")
+    words.drop(1)
+    for channel in (0, 1):
+        registers = words.peek(scaling.count, lines)
+        for point, total in enumerate(sums[channel * points :][:points]):
+            lines += scaling.instructions(total, registers)
+            lines.append(f"strb {total}, [r0, #{point * layer.channels + channel}]")
+        words.drop(scaling.count)
+    return lines
+
+
+def _load(base: str, registers: Sequence[str]) -> str:
+    if len(registers) == 1:
+        return f"ldr {registers[0]}, [{base}], #4"
     return f"ldmia {base}!, {{{', '.join(registers)}}}"
+
+
+def _store(base: str, registers: Sequence[str]) -> str:
+    if len(registers) == 1:
+        return f"str {registers[0]}, [{base}], #4"
+    return f"stmia {base}!, {{{', '.join(registers)}}}"

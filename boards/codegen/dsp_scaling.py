@@ -1,5 +1,6 @@
 """How a DSP kernel requantises a sum: the words that it reads for each channel, and its code."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -28,7 +29,7 @@ class Scaling:
         """The words of a channel after its bias."""
         return len(self.words[0]) - 1
 
-    def instructions(self, total: str, registers: tuple[str, ...]) -> list[str]:
+    def instructions(self, total: str, registers: Sequence[str]) -> list[str]:
         """From the sum in `total`, bias included, to an int8. `registers` hold the other words."""
         layer, (multiplier, offset) = self.layer, registers[:2]
         if self.common_shift is not None:

@@ -1,6 +1,6 @@
 """The generated engine: a network's constants and calls, as C with no interpreter."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from ...device_sim.int8.layer_types import (
     Subtract,
 )
 from ...device_sim.int8.network import Network
-from . import dsp_kernel, helium_kernel
+from . import dsp_kernel, dsp_layout, helium_kernel
 from .convolution_layout import in_fours, weight_runs, window_runs, window_step
 from .plan import Buffer, Plan, Step, padding
 
@@ -32,10 +32,11 @@ class StepCode:
     """The portable statements of a step, and any that replace them on a core with assembly."""
 
     layer: int
+    #: What comes first in a convolution, whichever kernel follows.
+    padding: str | None
     lines: list[str]
-    dsp_lines: list[str]
+    assembly_lines: dict[str, list[str]]
     trace: str | None
-    helium_lines: list[str] = field(default_factory=list)
 
 
 def engine_context(network: Network, plan: Plan) -> dict[str, Any]:
@@ -43,15 +44,16 @@ def engine_context(network: Network, plan: Plan) -> dict[str, Any]:
     layers = [_describe(layer) for layer in network.layers]
     steps = []
     for step in plan.steps:
-        layer, assembly = network.layers[step.layer], layers[step.layer]["assembly"]
-        dsp_lines, helium_lines = [], []
-        if isinstance(layer, Convolution) and "dsp" in assembly:
-            dsp_lines = _dsp_calls(layer, step, assembly["dsp"]["kernels"])
-        if isinstance(layer, Convolution) and "helium" in assembly:
-            helium_lines = _helium_calls(layer, step, assembly["helium"]["kernels"])
+        layer, padding_call, assembly_lines = network.layers[step.layer], None, {}
+        if isinstance(layer, Convolution):
+            padding_call = _padding_call(layer, step)
+            for name, assembly in layers[step.layer]["assembly"].items():
+                assembly_lines[name] = _kernel_calls(layer, step, name, assembly["kernels"])
         trace = _trace(layer, step) if layer is not network.layers[-1] else None
-        steps.append(StepCode(step.layer, _calls(network, step), dsp_lines, trace, helium_lines))
-    return {"layers": layers, "steps": steps, "output": _at(plan.steps[-1].output)}
+        calls = _calls(network, step)
+        steps.append(StepCode(step.layer, padding_call, calls, assembly_lines, trace))
+    output = _at(plan.steps[-1].output)
+    return {"layers": layers, "moves": plan.moves, "steps": steps, "output": output}
 
 
 def _describe(layer: Layer) -> dict[str, Any]:
@@ -86,14 +88,17 @@ def _portable_convolution(layer: Convolution) -> dict[str, Any]:
         weights = layer.weights.astype(int)
         runs = (layer.window.taps, 1, layer.window.dilation * layer.input_channels)
     else:
-        weights = np.moveaxis(in_fours(weight_runs(layer, 4)), 1, -1).astype(int)
-        runs = (weights.shape[1], weights.shape[2], window_runs(layer)[2])
+        windows = weight_runs(layer, 1).reshape(layer.channels, -1).astype(int)
+        weights = np.moveaxis(
+            in_fours(np.pad(windows, ((0, 0), (0, -windows.shape[1] % 4)))), 1, -1
+        )
+        runs = window_runs(layer)
     return {"weights": weights + _WEIGHT_OFFSET, "runs": runs, "window_step": window_step(layer)}
 
 
 def _assembly(layer: Convolution) -> dict[str, dict[str, Any]]:
     """The kinds of assembly that can run the layer, best first, each with its #if condition."""
-    unaligned = "" if dsp_kernel.is_aligned(layer) else " && defined(__ARM_FEATURE_UNALIGNED)"
+    unaligned = "" if dsp_layout.is_aligned(layer) else " && defined(__ARM_FEATURE_UNALIGNED)"
     kinds = (
         ("helium", "QRST_HELIUM", helium_kernel.weight_stream(layer)),
         ("dsp", f"QRST_DSP{unaligned}", dsp_kernel.weight_stream(layer)),
@@ -111,9 +116,9 @@ def _at(buffer: Buffer | None, point: int = 0, width: int = 0) -> str:
     return f"bytes + {buffer.offset + (point - buffer.first) * width}"
 
 
-def _halves(buffer: Buffer | None, skipped: int = 0) -> str:
+def _halves(buffer: Buffer | None) -> str:
     assert buffer is not None
-    return f"q->scratch.arena + {buffer.offset // 2 + skipped}"
+    return f"q->scratch.arena + {buffer.offset // 2}"
 
 
 def _call(function: str, *arguments: object) -> str:
@@ -134,12 +139,10 @@ def _calls(network: Network, step: Step) -> list[str]:
 
     output = _at(step.output)
     if isinstance(layer, Convolution):
-        function = "qrst_convolve_depthwise" if layer.depthwise else "qrst_convolve"
-        padded = _halves(step.scratch)
-        return [
-            _padding_call("qrst_widen", layer, step, padded),
-            _call(function, f"&layer_{n}", padded, points, output),
-        ]
+        arguments = (f"&layer_{n}", _at(step.scratch), points, output)
+        if layer.depthwise:
+            return [_call("qrst_convolve_depthwise", *arguments)]
+        return [_call("qrst_convolve", *arguments, _halves(step.block))]
     if isinstance(layer, Pool):
         start, stop = layer.window.reach(step.first, step.end)
         first, end = max(start, 0), min(stop, layer.window.input_points)
@@ -171,36 +174,29 @@ def _calls(network: Network, step: Step) -> list[str]:
     return [_call("qrst_lookup", f"table_{n}", values, points * width, output)]
 
 
-def _padding_call(function: str, layer: Convolution, step: Step, padded: str) -> str:
+def _padding_call(layer: Convolution, step: Step) -> str:
     first, size, before, after = padding(layer, step.first, step.end)
-    values = _at(step.sources[0], first, layer.input_channels)
-    return _call(function, values, size, layer.input_zero_point, before, after, padded)
+    values, padded = _at(step.sources[0], first, layer.input_channels), _at(step.scratch)
+    return _call("qrst_pad", values, size, layer.input_zero_point, before, after, padded)
 
 
-def _helium_calls(layer: Convolution, step: Step, kernels: dict[int, list[str]]) -> list[str]:
-    """As `_dsp_calls`. One kernel computes all the points."""
-    n, points, padded = step.layer, step.end - step.first, _at(step.scratch)
-    kernels.setdefault(points, helium_kernel.kernel(layer, points))
-    return [
-        _padding_call("qrst_pad", layer, step, padded),
-        _call(f"kernel_{n}_{points}", padded, f"stream_{n}", _at(step.output)),
-    ]
-
-
-def _dsp_calls(layer: Convolution, step: Step, kernels: dict[int, list[str]]) -> list[str]:
+def _kernel_calls(
+    layer: Convolution, step: Step, kind: str, kernels: dict[int, list[str]]
+) -> list[str]:
     """The calls for a step. The kernels that they need are added to `kernels`, by their points."""
-    assert step.output is not None
-    lines = [_padding_call("qrst_widen", layer, step, _halves(step.scratch))]
-    point, stride = 0, window_step(layer)
-    for size, count in dsp_kernel.blocks(layer, step.end - step.first):
-        kernels.setdefault(size, dsp_kernel.kernel(layer, size))
-        source = f"{_halves(step.scratch, point * stride)} + {size * stride} * i"
-        output = (
-            f"{_at(step.output, step.first + point, layer.channels)} + {size * layer.channels} * i"
+    points, stride, done, lines = step.end - step.first, window_step(layer), 0, []
+    for size, count in dsp_kernel.blocks(points) if kind == "dsp" else [(points, 1)]:
+        if size not in kernels:
+            kernels[size] = (dsp_kernel if kind == "dsp" else helium_kernel).kernel(layer, size)
+        call = _call(
+            f"kernel_{step.layer}_{size}",
+            f"{_at(step.scratch, done, stride)} + {size * stride} * i",
+            f"stream_{step.layer}",
+            f"{_at(step.output, step.first + done, layer.channels)} + {size * layer.channels} * i",
+            _halves(step.block),
         )
-        call = f"kernel_{step.layer}_{size}({source}, stream_{step.layer}, {output});"
         lines += [f"for (int i = 0; i < {count}; i++) {{", f"    {call}", "}"]
-        point += size * count
+        done += size * count
     return lines
 
 

@@ -45,7 +45,7 @@ def weight_stream(layer: Convolution) -> NDArray[np.uint32] | None:
 
 
 def kernel(layer: Convolution, points: int) -> list[str]:
-    """The body of `void kernel(const int8_t *input, const uint32_t *stream, int8_t *output)`."""
+    """The body of a QRST_KERNEL. It needs no block."""
     low, high = layer.output_range
     partial = layer.channels % 4 != 0
     lines = [f"push {_SAVED}", f"vpush {_SAVED_VECTORS}"]

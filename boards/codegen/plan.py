@@ -10,14 +10,14 @@ from itertools import pairwise
 
 from ...device_sim.int8.layer_types import Convolution, Gather, Layer, Mean, Pool, Window
 from ...device_sim.int8.network import Network
+from .convolution_layout import window_runs
+from .dsp_layout import block_bytes
 
 #: More stretches than it takes to fit this would only cost instructions.
 WANTED_BYTES = 16 * 1024
 _MOST_STRETCHES = 16
-#: A convolution may read in fours, so up to three values past its last tap.
-_SLACK = 3
-#: A Helium kernel reads sixteen values at a time. They are bytes, where the others' are twice that.
-_HELIUM_SLACK = 15
+#: A kernel reads up to sixteen values at a time. Those past its last tap have weights of zero.
+_SLACK = 15
 
 
 @dataclass(eq=False)
@@ -47,6 +47,8 @@ class Step:
     #: A convolution's padded input, or a mean's sums.
     scratch: Buffer | None
     output: Buffer | None
+    #: Where a convolution widens a few windows at a time.
+    block: Buffer | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,8 @@ class Plan:
 
     steps: tuple[Step, ...]
     arena_bytes: int
+    #: The inputs that are first moved out of the way: where each is given, and where it is kept.
+    moves: tuple[tuple[Buffer, Buffer], ...]
 
 
 def plan_network(network: Network, wanted_bytes: int = WANTED_BYTES) -> Plan:
@@ -86,7 +90,7 @@ def padding(layer: Convolution, first: int, end: int) -> tuple[int, int, int, in
     start, stop = layer.window.reach(first, end)
     first, end = max(start, 0), min(stop, layer.window.input_points)
     width = layer.input_channels
-    return first, (end - first) * width, (first - start) * width, (stop - end) * width + _SLACK
+    return first, (end - first) * width, (first - start) * width, (stop - end) * width
 
 
 def _window(layer: Layer) -> Window:
@@ -135,6 +139,10 @@ class _Planner:
             self.current[n] = Buffer(port.size, 0, 0, offset=offset)
             offset += port.size
         fixed = list(self.current.values())
+        # Left after the beat, a small input that is read late would cut the arena in two.
+        for n, given in enumerate(fixed[1:], 1):
+            self.current[n] = self._new(given.size, 0)
+        moves = tuple(zip(fixed[1:], self.buffers, strict=True))
         if trunk:
             points = _window(layers[trunk[-1]]).input_points
             for first, end in pairwise(points * n // stretches for n in range(stretches + 1)):
@@ -143,7 +151,7 @@ class _Planner:
         for n, layer in enumerate(layers):
             if n not in trunk:
                 self._add(n, 0, layer.input_points if isinstance(layer, Mean) else layer.points)
-        return Plan(tuple(self.steps), _place(fixed, self.buffers))
+        return Plan(tuple(self.steps), _place(fixed, self.buffers), moves)
 
     def _spans(self, trunk: list[int], first: int, end: int) -> dict[int, tuple[int, int]]:
         """The points that each layer must give, for the mean to take these."""
@@ -172,7 +180,7 @@ class _Planner:
         for buffer in sources:
             buffer.dies = now
         fresh, self.done[n] = self.done.get(n, 0), end
-        scratch, output = None, None
+        scratch = output = block = None
         if isinstance(layer, Mean):
             scratch = self.current[value] if first else self._new(4 * layer.channels, now)
             scratch.dies = now
@@ -183,9 +191,12 @@ class _Planner:
             output = self.current[value] = self._new((end - first) * layer.channels, born, first)
         if isinstance(layer, Convolution):
             values = sum(padding(layer, first, end)[1:])
-            scratch = self._new(max(2 * values, values + _HELIUM_SLACK), now)
+            scratch = self._new(values + _SLACK, now)
             scratch.dies = now + 1
-        self.steps.append(Step(n, first, end, fresh, sources, scratch, output))
+            runs, length, _ = window_runs(layer)
+            portable_bytes = 2 * _words(runs * length)
+            block = self._new(max(block_bytes(layer, end - first), portable_bytes), now + 1)
+        self.steps.append(Step(n, first, end, fresh, sources, scratch, output, block))
 
     def _new(self, size: int, now: int, first: int = 0) -> Buffer:
         self.buffers.append(Buffer(size, now, now, first))

@@ -6,9 +6,9 @@
 
 #define WEIGHT_OFFSET 128
 
-/* Adds one run of inputs to the sums of four channels, loading each input once for all four. */
-OUT_OF_LINE static void add_run(const int16_t *input, const int16_t *end, const uint8_t *weights,
-                                uint32_t sums[4]) {
+/* Adds a window to the sums of four channels, loading each input once for all four. */
+OUT_OF_LINE static void add_window(const int16_t *input, const int16_t *end, const uint8_t *weights,
+                                   uint32_t sums[4]) {
     uint32_t a = sums[0], b = sums[1], c = sums[2], d = sums[3];
     do {
         UNROLLED for (int i = 0; i < 4; i++) {
@@ -31,16 +31,20 @@ OUT_OF_LINE static void add_run(const int16_t *input, const int16_t *end, const 
     sums[3] = d;
 }
 
-/* What WEIGHT_OFFSET adds to every channel's sum over this window. */
-OUT_OF_LINE static uint32_t offset_sum(const qrst_convolution_t *layer, const int16_t *window) {
+/* Copies a window to `block`, less its zero point. Returns the sum of its values. */
+OUT_OF_LINE static int32_t widen(const qrst_convolution_t *layer, const int8_t *window,
+                                 int16_t *block) {
+    const int32_t zero_point = layer->input_zero_point, length = layer->run_length;
     int32_t sum = 0;
-    for (int32_t run = 0; run < layer->runs; run++) {
-        const int16_t *input = window + run * layer->run_step, *end = input + layer->run_length;
-        for (; input != end; input += 4) {
-            sum += input[0] + input[1] + input[2] + input[3];
+    for (int32_t run = 0; run < layer->runs; run++, block += length) {
+        const int8_t *input = window + run * layer->run_step;
+        for (int32_t i = length - 1; i >= 0; i--) {
+            const int32_t value = input[i] - zero_point;
+            block[i] = (int16_t)value;
+            sum += value;
         }
     }
-    return (uint32_t)sum * WEIGHT_OFFSET;
+    return sum;
 }
 
 OUT_OF_LINE static int8_t finish(uint32_t sum, const qrst_scaling_t *scaling,
@@ -48,20 +52,19 @@ OUT_OF_LINE static int8_t finish(uint32_t sum, const qrst_scaling_t *scaling,
     return to_output(requantize((int32_t)sum, scaling), output);
 }
 
-void qrst_convolve(const qrst_convolution_t *layer, const int16_t *padded, int32_t points,
-                   int8_t *output) {
+void qrst_convolve(const qrst_convolution_t *layer, const int8_t *padded, int32_t points,
+                   int8_t *output, int16_t *block) {
+    const int32_t length = (layer->runs * layer->run_length + 3) & ~3;
+    memset(block + length - 4, 0, 4 * sizeof *block);
     for (int32_t point = 0; point < points; point++) {
-        const int16_t *window = padded + point * layer->window_step;
-        const uint32_t start = 0 - offset_sum(layer, window);
+        const int32_t inputs = widen(layer, padded + point * layer->window_step, block);
+        const uint32_t start = 0 - (uint32_t)inputs * WEIGHT_OFFSET;
         const uint8_t *weights = layer->weights;
         const qrst_scaling_t *scaling = layer->scaling;
         for (int32_t left = layer->channels; left > 0; left -= 4) {
             uint32_t sums[4] = {start, start, start, start};
-            for (int32_t run = 0; run < layer->runs; run++) {
-                const int16_t *input = window + run * layer->run_step;
-                add_run(input, input + layer->run_length, weights, sums);
-                weights += 4 * layer->run_length;
-            }
+            add_window(block, block + length, weights, sums);
+            weights += 4 * length;
             for (int32_t c = 0; c < min32(left, 4); c++) {
                 *output++ = finish(sums[c], scaling++, &layer->output);
             }
@@ -69,16 +72,17 @@ void qrst_convolve(const qrst_convolution_t *layer, const int16_t *padded, int32
     }
 }
 
-void qrst_convolve_depthwise(const qrst_convolution_t *layer, const int16_t *padded, int32_t points,
+void qrst_convolve_depthwise(const qrst_convolution_t *layer, const int8_t *padded, int32_t points,
                              int8_t *output) {
     for (int32_t c = 0; c < layer->channels; c++) {
         const uint8_t *weights = layer->weights + c * layer->runs;
-        const int16_t *own = padded + c / (layer->channels / layer->input_channels);
+        const int8_t *own = padded + c / (layer->channels / layer->input_channels);
         for (int32_t point = 0; point < points; point++) {
-            const int16_t *window = own + point * layer->window_step;
+            const int8_t *window = own + point * layer->window_step;
             int32_t sum = 0;
             for (int32_t tap = 0; tap < layer->runs; tap++) {
-                sum += window[tap * layer->run_step] * (weights[tap] - WEIGHT_OFFSET);
+                sum += (window[tap * layer->run_step] - layer->input_zero_point) *
+                       (weights[tap] - WEIGHT_OFFSET);
             }
             output[point * layer->channels + c] =
                 to_output(requantize(sum, &layer->scaling[c]), &layer->output);

@@ -18,20 +18,22 @@
 #define QRST_HELIUM 0
 #endif
 
-/* Defines a function whose body is assembly. The assembly takes its arguments in r0 to r2, leaves
+/* Defines a function whose body is assembly. The assembly takes its arguments in r0 to r3, leaves
  * r9 alone, and saves the other callee-saved registers itself. It is not a naked function, because
  * stack protection, instrumentation and coverage put code into those too. */
 #define QRST_KERNEL(name, assembly)                                                                \
-    OUT_OF_LINE static void name(const void *input, const uint32_t *stream, int8_t *output) {      \
-        register const void *r0 __asm__("r0") = input;                                             \
+    OUT_OF_LINE static void name(const int8_t *input, const uint32_t *stream, int8_t *output,      \
+                                 int16_t *block) {                                                 \
+        register const int8_t *r0 __asm__("r0") = input;                                           \
         register const uint32_t *r1 __asm__("r1") = stream;                                        \
         register int8_t *r2 __asm__("r2") = output;                                                \
-        __asm__ volatile(assembly : "+r"(r0), "+r"(r1), "+r"(r2) : : QRST_CLOBBERS);               \
+        register int16_t *r3 __asm__("r3") = block;                                                \
+        __asm__ volatile(assembly : "+r"(r0), "+r"(r1), "+r"(r2), "+r"(r3) : : QRST_CLOBBERS);     \
     }
 #if QRST_HELIUM
-#define QRST_CLOBBERS "r3", "r12", "d0", "d1", "d2", "d3", "d4", "d5", "d6", "d7", "cc", "memory"
+#define QRST_CLOBBERS "r12", "d0", "d1", "d2", "d3", "d4", "d5", "d6", "d7", "cc", "memory"
 #else
-#define QRST_CLOBBERS "r3", "r12", "cc", "memory"
+#define QRST_CLOBBERS "r12", "cc", "memory"
 #endif
 
 /* A value is (bias + sum) * multiplier * 2^(left - 31 - right). */
@@ -49,12 +51,12 @@ typedef struct {
 /* A convolution along time. A dense layer is one with a single tap. */
 typedef struct {
     /* Each weight plus 128. For a depthwise layer they are [channels][taps]. Otherwise they are
-     * [channels / 4][runs][run_length][4], filled up with weights of 0. */
+     * [channels / 4][the window, in whole fours][4], filled up with weights of 0. */
     const uint8_t *weights;
     const qrst_scaling_t *scaling;
-    int32_t channels, input_channels;
+    int32_t channels, input_channels, input_zero_point;
     /* A window is `runs` runs of neighbouring values, whose starts are `run_step` values apart. In
-     * a depthwise layer each tap is a run. Otherwise `run_length` is a multiple of 4. */
+     * a depthwise layer each tap is a run. */
     int32_t runs, run_length, run_step;
     /* The values from one window to the next. */
     int32_t window_step;
@@ -122,17 +124,15 @@ static inline int8_t to_output(int32_t value, const qrst_output_t *output) {
                     zero_point);
 }
 
-/* A convolution's input: `before` zeros, `size` values less their zero point, and `after` zeros. */
-void qrst_widen(const int8_t *input, int32_t size, int32_t zero_point, int32_t before,
-                int32_t after, int16_t *padded);
-/* The same for a Helium kernel, which takes the values as they are and pads with the zero point. */
+/* A convolution's input: `size` values, with `before` and `after` of their zero point around them.
+ */
 void qrst_pad(const int8_t *input, int32_t size, int32_t zero_point, int32_t before, int32_t after,
               int8_t *padded);
 
-/* Every output is [points][channels]. */
-void qrst_convolve(const qrst_convolution_t *layer, const int16_t *padded, int32_t points,
-                   int8_t *output);
-void qrst_convolve_depthwise(const qrst_convolution_t *layer, const int16_t *padded, int32_t points,
+/* Every output is [points][channels]. `block` is room for one window, in whole fours. */
+void qrst_convolve(const qrst_convolution_t *layer, const int8_t *padded, int32_t points,
+                   int8_t *output, int16_t *block);
+void qrst_convolve_depthwise(const qrst_convolution_t *layer, const int8_t *padded, int32_t points,
                              int8_t *output);
 
 /* The first window starts `start` points into the `input_points` given, so before them if it is

@@ -16,6 +16,7 @@ from qrstkit.boards.runners.trace import harness_sources
 from qrstkit.boards.toolchain import compile_program
 from qrstkit.boards.verify import built_targets, verify_windows
 from qrstkit.device_sim.int8.kernels import requantize_all
+from qrstkit.device_sim.int8.layer_types import Convolution
 from qrstkit.device_sim.int8.tflite_reader import read_network
 from support.random_networks import random_gated_network, random_network
 
@@ -150,6 +151,14 @@ def test_so_do_dilation_gates_broadcasts_and_slices(tool, tmp_path, seed, leads)
     check_network_alone(bundle, windows, ["host", "cortex-m4", "cortex-m55"], tmp_path)
 
 
+def test_so_do_weights_that_cannot_share_a_halfword(tmp_path):
+    bundle, windows = simulated(random_network(3, 2, 120), 3, 2)
+    for layer in bundle.network.layers:
+        if isinstance(layer, Convolution):
+            object.__setattr__(layer, "weights", np.where(layer.weights < -99, -128, layer.weights))
+    check_network_alone(bundle, windows, ["cortex-m4"], tmp_path)
+
+
 @pytest.mark.parametrize("n", [0, 1, 2, 5])
 def test_the_single_rounding_after_a_relu_is_exact_on_both_sides_of_every_step(n):
     layer = load_model("three-lead").network.layers[n]
@@ -179,7 +188,12 @@ def test_a_plan_computes_every_point_and_keeps_live_buffers_apart(seed):
         steps = [step for step in tight.steps if step.layer == n]
         assert all(step.first <= step.fresh for step in steps)
         assert steps[-1].end == getattr(layer, "input_points", layer.points)
-    buffers = {b for step in tight.steps for b in (*step.sources, step.scratch, step.output) if b}
+    buffers = {
+        b
+        for step in tight.steps
+        for b in (*step.sources, step.scratch, step.output, step.block)
+        if b
+    }
     for a in buffers:
         assert a.offset + a.size <= tight.arena_bytes
         for b in buffers - {a}:
