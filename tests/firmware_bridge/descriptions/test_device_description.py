@@ -107,7 +107,7 @@ def test_a_file_saved_on_windows_reads_the_same(load, encoding):
         ("version = 1", "", "line 1: version is missing"),
         ("rate_hz", "rate", "line 2: rate is not a known key. Did you mean rate_hz?"),
         ("500", '"500"', "line 2: rate_hz must be a number"),
-        ("500", "nan", "line 2: rate_hz must be from"),
+        ("500", "nan", "line 2: rate_hz is nan, and must be"),
         ('"-", "II"', '"-", "I"', "line 3: leads cannot be used"),
         ("'go'", "go", "line 6: commands.start has"),
         ('"A5 5A"', '"A5 5"', "line 10: frame.header has '5'"),

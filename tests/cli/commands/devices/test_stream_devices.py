@@ -144,7 +144,9 @@ def test_a_cyton_gives_an_angle_though_the_first_opening_of_its_port_fails(tmp_p
     options = ("--device", "openbci-cyton", "--columns", "I,II,V2,-,-,-,-,-", "--seconds", 10)
     with cyton_on_a_port() as (port, commands):
         done = qrstkit("stream", port, *options, "--record", tmp_path / "a", *PATIENT)
-        wait_until(lambda: commands == b"svbs")
+        wait_until(
+            lambda: commands == b"sv" + b"".join(b"x%d060100X" % n for n in range(1, 9)) + b"bs"
+        )
     assert (done.status, done.json["results"][0]["angle_deg"] is not None) == (0, True)
     found_mv = wfdb.rdrecord(tmp_path / "a").p_signal
     assert (failures, found_mv) == ([], pytest.approx(heart_mv(250)[:2500], abs=5e-5))
