@@ -56,6 +56,10 @@ _ELECTRODES = frozenset(("ra", "la", "ll", "rl"))
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _GLUED = re.compile(r"(lead|ecg|ekg|time|sample|channel|ch)?(.*?)([mμu]v)?")
 _FACTOR = re.compile(r"[x×*/] ?10+\b|\b10+ ?[x×*^]")
+_WIDE_FORMS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_BARE_VOLTS = re.compile(r"[\s_,;:/-]v$", re.IGNORECASE)
+# As in II导联, whose second word a wrong code page may have turned into accented letters.
+_LEAD_BEFORE_SCRIPT = re.compile(r"^(I{1,3}|aV[RLF]|V[1-9])(?=[^\x00-\x7f]{2})")
 _LONGEST = 200
 
 
@@ -79,7 +83,9 @@ class Title:
 def parse_title(text: str) -> Title:
     """Work out what a column's title or a channel's label names, and in which units."""
     text = " ".join(text.split()).strip("'\"")
-    rest, units = _without_units(unicodedata.normalize("NFKC", text[:_LONGEST]))
+    # The units come first, since normalising can turn a garbled µ into a blank or a letter.
+    rest, units = _without_units(text[:_LONGEST].translate(_WIDE_FORMS))
+    rest = unicodedata.normalize("NFKC", _LEAD_BEFORE_SCRIPT.sub(r"\1 ", rest))
     words = _unglued(_words_of(rest))
     if not units and len(words) > 1 and words[-1] in ("mv", "uv", "μv"):
         units = words.pop()
@@ -93,7 +99,7 @@ def parse_title(text: str) -> Title:
     kind: Kind = "unknown"
     if lead:
         kind = "lead"
-        units = units or ("V" if words[-1:] == ["v"] else "")
+        units = units or ("V" if _BARE_VOLTS.search(rest) else "")
     elif found & _OTHER_WORDS:
         kind = "other"
     elif timed or (seconds and len(words) == 1):

@@ -16,6 +16,7 @@ import requests
 from ..errors import FileError, QrstkitError
 from ..runtime.atomic import write_atomically
 from ..runtime.progress import Progress, no_progress
+from ..text import decode_text
 from .catalog import PHYSIONET_URL, data_set
 
 CHECKSUMS_NAME = "SHA256SUMS.txt"
@@ -97,7 +98,7 @@ def _header_last(file: str) -> tuple[str, bool]:
 
 def _parse_checksums(listing: bytes, url: str) -> dict[str, str]:
     checksums = {}
-    for number, line in enumerate(listing.decode("utf-8-sig", "replace").splitlines(), start=1):
+    for number, line in enumerate(decode_text(listing).splitlines(), start=1):
         if not line.strip():
             continue
         entry = _CHECKSUM_LINE.fullmatch(line.strip())

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 
 from ...errors import FileError
 from ...limits import MAX_XML_BYTES, MAX_XML_DEPTH, MAX_XML_ELEMENTS, check_limit
-from ...text import decode_text
+from ...text import decode_text, start_of
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
 
 _START_BYTES = 1 << 14
-_BEFORE_MARKUP = b" \t\r\n\0\xef\xbb\xbf\xfe\xff"  # blanks and byte-order marks
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f]|&#(?:x0*1?[\da-fA-F]|0*(?:[12]?\d|3[01]));")
 _NUMBER = re.compile(r"[-+]?(?:\d{1,12}[.,]?\d{0,20}|[.,]\d{1,20})(?:[eE][-+]?0*\d)?")
 
@@ -23,12 +22,7 @@ def locate_element(path: Path, name: str) -> Path | None:
     """`path` if it is XML with an element of this name, in any namespace, near its start."""
     if not path.is_file():
         return None
-    with path.open("rb") as file:
-        raw = file.read(_START_BYTES)
-    # Finding the encoding of a binary file is slow, and every file of a folder comes by here.
-    if not raw.lstrip(_BEFORE_MARKUP).startswith(b"<"):
-        return None
-    start = decode_text(raw)
+    start = decode_text(start_of(path, _START_BYTES))
     found = start.lstrip().startswith("<") and re.search(
         rf"<(?:!DOCTYPE\s+|\w+:)?{name}[\s>\[]", start
     )

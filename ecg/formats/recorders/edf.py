@@ -231,16 +231,13 @@ def _calibration(ranges: Sequence[bytes]) -> tuple[float, float]:
 
 
 def _text(field: bytes) -> str:
-    """The standard allows only ASCII, and writers put µ in every encoding."""
-    try:
-        return field.decode().strip(" \0")
-    except UnicodeDecodeError:
-        return field.decode("latin-1").strip(" \0")
+    """The standard allows only ASCII. A µ that is not UTF-8 is still known in the units."""
+    return field.decode(errors="replace").strip(" \0")
 
 
 def _value(field: bytes) -> float:
     try:
-        value = float(_text(field).replace(",", "."))
+        value = float(field.strip(b" \0").replace(b",", b"."))
     except ValueError:
         return math.nan
     return value if value == 0 or 1e-30 < abs(value) < 1e30 else math.nan

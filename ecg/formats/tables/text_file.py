@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import FileError
 from ...limits import MAX_LINE_CHARACTERS
 from ...read_options import ReadOptions
-from ...text import decode_text, open_text
+from ...text import decode_text, open_text, start_of
 from .cells import cell_kind, clock_s
 from .grid import Block, Grid
 from .layout import Row, is_comment
@@ -21,7 +21,6 @@ from .preamble import read_preamble
 from .rows import Notations, RowBlock, batches_of, grid_of_rows, transposed
 
 _BLANKS, _NONE = " ", "\n"  # as delimiters: any run of blanks, and none in a single column
-_START_BYTES = 1 << 16
 _BATCH_CHARACTERS = 1 << 20
 _HEAD_CHARACTERS = 1 << 22
 _LINES_IN_A_CELL = 4
@@ -33,9 +32,8 @@ def locate(path: Path) -> Path | None:
     """`path` if it is text with numbers in it, and no markup."""
     if not path.is_file():
         return None
-    with path.open("rb") as file:
-        # A logger that loses power leaves zeros at the end.
-        start = decode_text(file.read(_START_BYTES)).strip().rstrip("\0")
+    # A logger that loses power leaves zeros at the end.
+    start = decode_text(start_of(path)).strip().rstrip("\0")
     if start.startswith(("<?", "<!", "<html", "%PDF", "{")) or 100 * len(
         _BINARY.findall(start)
     ) > len(start):
@@ -45,8 +43,7 @@ def locate(path: Path) -> Path | None:
 
 def is_mostly_numbers(path: Path) -> bool:
     """Whether a text has as many digits as a table of samples, however it is laid out."""
-    with open_text(path) as file:
-        start = file.read(_START_BYTES)
+    start = decode_text(start_of(path))
     return 3 * sum(map(str.isdecimal, start)) > len(start)
 
 
@@ -82,7 +79,7 @@ def _batches_of_lines(path: Path) -> Iterator[tuple[int, list[str]]]:
     with open_text(path) as file:
         while text := file.read(_BATCH_CHARACTERS):
             text += file.readline(MAX_LINE_CHARACTERS + 1)
-            lines = text.rstrip("\0\x1a").removesuffix("\n").split("\n")
+            lines = text.removeprefix("\ufeff").rstrip("\0\x1a").removesuffix("\n").split("\n")
             if len(lines[-1]) > MAX_LINE_CHARACTERS:
                 raise FileError(
                     path,

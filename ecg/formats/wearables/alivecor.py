@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import FileError
 from ...leads import STANDARD_LEADS
 from ...limits import MAX_WEARABLE_BYTES, check_limit
-from ...text import decode_text
+from ...text import decode_text, start_of
 from ..channels import Contents
 from ..traces import BAD_CHECKSUM, Trace, contents_of_traces
 
@@ -30,9 +30,8 @@ def locate(path: Path) -> Path | None:
     """`path` if it is an ATC file, or JSON with the keys of one."""
     if not path.is_file():
         return None
-    with path.open("rb") as file:
-        start = file.read(_START_BYTES)
-    text = decode_text(start).lstrip() if b"{" in start[:64] else ""
+    start = start_of(path, _START_BYTES)
+    text = decode_text(start).lstrip()
     is_json = text.startswith("{") and '"amplitudeResolution"' in text and '"leadI"' in text
     return path if start.startswith(_MAGIC) or is_json else None
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...errors import FileError
 from ...limits import MAX_WEARABLE_BYTES, check_limit
-from ...text import decode_text
+from ...text import decode_text, start_of
 from ...units import millivolts_per
 from ..channels import Contents
 from ..tables.cells import Notation
@@ -31,9 +31,7 @@ def locate(path: Path) -> Path | None:
     """`path` if it names an Apple Watch above a single column of numbers."""
     if not path.is_file():
         return None
-    with path.open("rb") as file:
-        raw = file.read(_START_BYTES)
-    if b"Watch" not in raw.replace(b"\0", b"") or not _MODEL.search(start := decode_text(raw)):
+    if not _MODEL.search(start := decode_text(start_of(path, _START_BYTES))):
         return None
     lines = [line for line in _split(start)[1][:-1] if line]
     # A second column, such as one of row numbers, makes it a table like any other.

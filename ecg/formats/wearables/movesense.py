@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ...errors import FileError
 from ...limits import MAX_LINE_CHARACTERS, check_length
 from ...pieces import Piece
-from ...text import decode_text, open_text
+from ...text import decode_text, open_text, start_of
 from ...titles import parse_title
 from ..channels import Channel, Contents, gap
 from ..tables.grid import Grid
@@ -25,7 +25,6 @@ from ..tables.grid import Grid
 COUNT = "0.381469726563 µV"
 
 _RATES_HZ = (125, 128, 200, 250, 256, 500, 512)
-_START_BYTES = 1 << 16
 _READ_CHARACTERS = 1 << 18
 _PACKETS_FOR_RATE = 2000
 _CLOCK_WRAP_MS = 1 << 32
@@ -106,10 +105,7 @@ def described(grid: Grid) -> Grid:
 
 
 def _start(path: Path) -> str:
-    with path.open("rb") as file:
-        start = file.read(64)
-        is_json = b"{" in start or b"[" in start
-        return decode_text(start + file.read(_START_BYTES)).lstrip() if is_json else ""
+    return decode_text(start_of(path)).lstrip()
 
 
 def _packets(path: Path) -> Iterator[_Packet]:
