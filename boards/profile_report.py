@@ -93,7 +93,11 @@ def profile_board(
         if path
         else [example_recording()]
     )
-    stream = (window for recording in recordings for window in replay_stream(recording, bundle))
+    stream = (
+        window
+        for recording in recordings
+        for window in replay_stream(recording, bundle, as_recorded=False)
+    )
     chosen = list(islice(stream, windows))
     if chosen and all(window.status != "ok" for window in chosen):
         source, reason = path or "the built-in ECG", chosen[0].status

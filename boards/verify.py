@@ -278,7 +278,7 @@ def _verify_recording(
     settings: DeviceSettings | None,
     targets: Mapping[str, Target],
 ) -> RecordVerification:
-    stream = replay_stream(recording, bundle, settings=settings)
+    stream = replay_stream(recording, bundle, settings=settings, as_recorded=False)
     count, tallies = 0, dict.fromkeys(targets, MismatchCount())
     overlap: list[WindowResult] = []
     while windows := list(islice(stream, _WINDOWS_PER_RUN)):

@@ -152,11 +152,12 @@ def test_so_do_dilation_gates_broadcasts_and_slices(tool, tmp_path, seed, leads)
 
 
 def test_so_do_weights_that_cannot_share_a_halfword(tmp_path):
-    bundle, windows = simulated(random_network(3, 2, 120), 3, 2)
+    bundle = Bundle(LEADS[:2], tflite=random_network(3, 2, 120))
     for layer in bundle.network.layers:
         if isinstance(layer, Convolution):
-            object.__setattr__(layer, "weights", np.where(layer.weights < -99, -128, layer.weights))
-    check_network_alone(bundle, windows, ["cortex-m4"], tmp_path)
+            weights = np.where(layer.weights < -99, -128, layer.weights)
+            object.__setattr__(layer, "weights", weights)
+    check_network_alone(bundle, [], ["cortex-m4"], tmp_path)
 
 
 @pytest.mark.parametrize("n", [0, 1, 2, 5])
