@@ -1,4 +1,5 @@
-/* Lasting change in a wearer's results: a cumulative sum of bounded votes. */
+/* Lasting change in a wearer's results: a cumulative sum of bounded votes. The simulator's
+ * change.py explains the constants. */
 #include "stages.h"
 
 /* A point is the direction of the QRS vector, that of the T vector, and the angle. */
@@ -11,11 +12,23 @@ enum { PARTS = 3, ANGLE = 6, POINT = 7 };
 #define SETTLED 90
 #define RECENT 6
 #define LIMIT_EIGHTHS 12
+#if MARKS_AXIS_SHIFTS
+static const int32_t floors[PARTS] = {600, 600, 1200};
+#else
 static const int32_t floors[PARTS] = {1000, 700, 1200};
+#endif
 #define VOTE 16
 #define MAX_PENALTY 32
 #define REFUSAL_PENALTY 1
 #define THRESHOLD (12 * VOTE)
+
+#define QRS_SIXTEENTHS 6
+#define T_SIXTEENTHS 4
+#define QRS_PLAY 1000
+#define SLIP_SIXTEENTHS 24
+#define SLIP_FLOOR 1800
+#define MAX_SLIP 4000
+#define SLIP_STEP 128
 
 typedef char words_must_fill_the_state[sizeof(qrst_change_t) == 4 * QRST_CHANGE_WORDS ? 1 : -1];
 
@@ -111,6 +124,14 @@ static void learn(qrst_change_t *change, const int32_t point[POINT]) {
     }
 }
 
+static bool is_axis_shift(const qrst_change_t *change, int32_t qrs_turn, int32_t t_turn,
+                          int32_t slip) {
+    const int32_t allowed = clamp32(qrs_turn * SLIP_SIXTEENTHS >> 4, SLIP_FLOOR, MAX_SLIP);
+    return 16 * qrs_turn > QRS_SIXTEENTHS * t_turn &&
+           16 * t_turn > T_SIXTEENTHS * (qrs_turn - QRS_PLAY) &&
+           abs32(slip) < max32(allowed, abs32(change->slip));
+}
+
 static bool mark(qrst_change_t *change, qrst_change_event_t *event) {
     int moved = 0;
     for (int part = 0; part < PARTS; part++) {
@@ -121,12 +142,24 @@ static bool mark(qrst_change_t *change, qrst_change_event_t *event) {
     if (!moved) {
         return false;
     }
+    const int32_t qrs_turn = turn_centideg(change->baseline, change->recent);
+    const int32_t t_turn = turn_centideg(change->baseline + 3, change->recent + 3);
+    int32_t before = clamp32(change->baseline[ANGLE] - change->slip, 0, HALF_TURN);
+    const int32_t slip = change->recent[ANGLE] - before;
+    if (MARKS_AXIS_SHIFTS && is_axis_shift(change, qrs_turn, t_turn, slip)) {
+        moved = QRST_MOVED_AXIS;
+        before = change->baseline[ANGLE];
+        change->slip = (int16_t)slip;
+    } else {
+        moved |= abs32(slip) > limit_centideg(change, 2) ? QRST_MOVED_ANGLE : 0;
+        change->slip = 0;
+    }
     event->moved = (uint8_t)moved;
     event->windows_ago = (uint16_t)change->age;
-    event->before_centideg = (int16_t)change->baseline[ANGLE];
+    event->before_centideg = (int16_t)before;
     event->after_centideg = (int16_t)change->recent[ANGLE];
-    event->qrs_turn_centideg = (int16_t)turn_centideg(change->baseline, change->recent);
-    event->t_turn_centideg = (int16_t)turn_centideg(change->baseline + 3, change->recent + 3);
+    event->qrs_turn_centideg = (int16_t)qrs_turn;
+    event->t_turn_centideg = (int16_t)t_turn;
     memcpy(change->baseline, change->recent, sizeof change->baseline);
     change->learned = LEARNING;
     change->evidence = 0;
@@ -159,11 +192,14 @@ bool qrst_change_push(qrst_change_t *change, const qrst_result_t *result,
 
 void qrst_change_get_words(const qrst_change_t *change, int32_t words[QRST_CHANGE_WORDS]) {
     memcpy(words, change, sizeof *change);
+    words[0] = change->learned + SLIP_STEP * (int32_t)change->slip;
 }
 
 void qrst_change_resume(qrst_change_t *change, const int32_t words[QRST_CHANGE_WORDS]) {
     memcpy(change, words, sizeof *change);
-    change->learned = clamp32(change->learned, 0, SETTLED);
+    const int32_t learned = MARKS_AXIS_SHIFTS ? words[0] & (SLIP_STEP - 1) : words[0];
+    change->learned = (int16_t)clamp32(learned, 0, SETTLED);
+    change->slip = (int16_t)clamp32((words[0] - learned) / SLIP_STEP, -MAX_SLIP, MAX_SLIP);
     change->evidence = clamp32(change->evidence, 0, THRESHOLD);
     change->age = clamp32(change->age, 0, LONGEST_AGE);
     for (int part = 0; part < PARTS; part++) {

@@ -231,7 +231,8 @@ typedef struct {
 
 /* What has been learned of one wearer. Its members are private and may change. */
 typedef struct {
-    int32_t learned, evidence, age;
+    int16_t learned, slip;
+    int32_t evidence, age;
     int32_t scatter[3], baseline[7], recent[7];
 } qrst_change_t;
 
@@ -239,7 +240,7 @@ typedef struct {
 void qrst_change_init(qrst_change_t *change);
 
 /* Take every result in order, refusals too. Returns true, having filled *event, if this one
- * confirms a lasting change. The new state of the heart is then the baseline. */
+ * confirms a lasting change or a shift of axis. The new state of the heart is then the baseline. */
 bool qrst_change_push(qrst_change_t *change, const qrst_result_t *result,
                       qrst_change_event_t *event);
 

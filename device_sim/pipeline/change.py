@@ -7,6 +7,9 @@ hundredths of a degree. No coordinate passes 18000, so a sum of three products s
 
 Each window votes, in Page's cumulative sum, on whether it lies beyond the wearer's limit in the
 direction that the windows before it took. A vote is bounded, so no short excursion can win.
+
+Posture turns both vectors together and keeps the angle. With `marks_axis_shifts`, a move that wins
+the vote in that way is marked as a shift of axis, and not as a lasting change.
 """
 
 import math
@@ -21,6 +24,8 @@ from .constants import LATEST_CONSTANTS, Constants
 #: The bits of `ChangeEvent.moved`, in the order of the parts.
 MOVED_QRS, MOVED_T, MOVED_ANGLE = 1, 2, 4
 PART_NAMES = ("qrs", "t", "angle")
+#: Alone, in place of those: a shift of axis.
+MOVED_AXIS, AXIS = 8, "axis"
 CHANGE_WORDS = 20
 
 _PARTS = (slice(0, 3), slice(3, 6), slice(6, 7))
@@ -39,6 +44,19 @@ _FLOORS = (1000, 700, 1200)
 _VOTE, _MAX_PENALTY, _REFUSAL_PENALTY = 16, 32, 1
 _THRESHOLD = 12 * _VOTE
 
+# The floors with `marks_axis_shifts`. A small shift that went unmarked would make a later turn of
+# the T vector look like a shift too.
+_FLOORS_WITH_SHIFTS = (600, 600, 1200)
+# A network does not see a turn of the heart as quite rigid, and errs most in the QRS vector. In a
+# shift of axis, the QRS vector turns by more than so many sixteenths of the T vector's turn.
+_QRS_SIXTEENTHS = 6
+# The T vector turns by more than so many sixteenths of the QRS vector's turn beyond this play.
+_T_SIXTEENTHS, _QRS_PLAY = 4, 1000
+# The angle slips by less than so many sixteenths of the QRS vector's turn, within these bounds.
+_SLIP_SIXTEENTHS, _SLIP_FLOOR, _MAX_SLIP = 24, 1800, 4000
+# The first word holds the count of learned windows, plus the slip times this.
+_SLIP_STEP = 128
+
 
 class Reading(Protocol):
     """What the detector takes from a window's result. A `WindowResult` is one."""
@@ -51,9 +69,9 @@ class Reading(Protocol):
 
 @dataclass(frozen=True)
 class ChangeEvent:
-    """A lasting change, as in `qrst_change_event_t`."""
+    """A lasting change or a shift of axis, as in `qrst_change_event_t`."""
 
-    #: MOVED_ bits: the parts that passed their limits.
+    #: MOVED_ bits: the parts that passed their limits, or MOVED_AXIS.
     moved: int
     #: How many windows before the one that marked it the change began.
     windows_ago: int
@@ -66,7 +84,12 @@ class ChangeEvent:
 
     @property
     def moved_names(self) -> tuple[str, ...]:
-        return tuple(name for bit, name in enumerate(PART_NAMES) if self.moved >> bit & 1)
+        return tuple(name for bit, name in enumerate((*PART_NAMES, AXIS)) if self.moved >> bit & 1)
+
+    @property
+    def is_axis_shift(self) -> bool:
+        """Whether both vectors turned together, as with posture. That is no lasting change."""
+        return self.moved == MOVED_AXIS
 
 
 class ChangeDetector:
@@ -88,7 +111,11 @@ class ChangeDetector:
         if len(state) != CHANGE_WORDS:
             raise QrstkitError(f"a change detector has {CHANGE_WORDS} words, not {len(state)}.")
         # Words from a link may be anything, and the bounds above must still hold.
-        self._learned = _clamp(state[0], 0, _SETTLED)
+        slip, learned = divmod(state[0], _SLIP_STEP) if self._marks_axis_shifts else (0, state[0])
+        self._learned = _clamp(learned, 0, _SETTLED)
+        # How far shifts of axis have moved the baseline's angle since the last lasting change. It
+        # counts against the next shift, so that a restless wearer's drift is not lost in pieces.
+        self._slip = _clamp(slip, -_MAX_SLIP, _MAX_SLIP)
         self._evidence = _clamp(state[1], 0, _THRESHOLD)
         self._age = _clamp(state[2], 0, _LONGEST_AGE)
         self._scatter = [_clamp(word, 0, _HALF_TURN) for word in state[3:6]]
@@ -97,7 +124,7 @@ class ChangeDetector:
     @property
     def words(self) -> tuple[int, ...]:
         """The whole state, as `qrst_change_get_words` gives it."""
-        counters = (self._learned, self._evidence, self._age)
+        counters = (self._learned + _SLIP_STEP * self._slip, self._evidence, self._age)
         return (*counters, *self._scatter, *self._baseline, *self._recent)
 
     @property
@@ -118,13 +145,14 @@ class ChangeDetector:
     @property
     def limits_centideg(self) -> tuple[int, ...]:
         """How far each of PART_NAMES must move, and stay, to be marked."""
+        floors = _FLOORS_WITH_SHIFTS if self._marks_axis_shifts else _FLOORS
         return tuple(
             max(floor, scatter * _LIMIT_EIGHTHS >> 3)
-            for floor, scatter in zip(_FLOORS, self._scatter, strict=True)
+            for floor, scatter in zip(floors, self._scatter, strict=True)
         )
 
     def push(self, result: Reading) -> ChangeEvent | None:
-        """Take one window. Returns the change that it confirms, if any."""
+        """Take one window. Returns the change or the shift of axis that it confirms, if any."""
         self._age = min(self._age + 1, _LONGEST_AGE) if self._evidence else 0
         point = _point(result)
         if point is None:
@@ -167,8 +195,23 @@ class ChangeDetector:
         if not moved:
             return None
         turns = [_turn_centideg(old[part], new[part]) for part in _PARTS[:2]]
+        before = _clamp(old[6] - self._slip, 0, _HALF_TURN)
+        slip = new[6] - before
+        if self._marks_axis_shifts and self._is_axis_shift(*turns, slip):
+            moved, before, self._slip = MOVED_AXIS, old[6], slip
+        else:
+            moved |= MOVED_ANGLE * (abs(slip) > self.limits_centideg[2])
+            self._slip = 0
         self._baseline, self._learned, self._evidence = new.copy(), _LEARNING, 0
-        return ChangeEvent(moved, self._age, old[6], new[6], *turns)
+        return ChangeEvent(moved, self._age, before, new[6], *turns)
+
+    def _is_axis_shift(self, qrs_turn: int, t_turn: int, slip: int) -> bool:
+        allowed = _clamp(qrs_turn * _SLIP_SIXTEENTHS >> 4, _SLIP_FLOOR, _MAX_SLIP)
+        return (
+            16 * qrs_turn > _QRS_SIXTEENTHS * t_turn
+            and 16 * t_turn > _T_SIXTEENTHS * (qrs_turn - _QRS_PLAY)
+            and abs(slip) < max(allowed, abs(self._slip))
+        )
 
 
 def _point(result: Reading) -> list[int] | None:

@@ -1,6 +1,6 @@
 """Hours on a patch, put together from a short 12-lead recording and recorded noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -25,7 +25,10 @@ class Wearer:
     cuts: np.ndarray
     #: 1 in each T wave and 0 in each QRS complex.
     in_t_wave: np.ndarray
+    qrs_vector: np.ndarray
     t_vector: np.ndarray
+    #: This person's own map from XYZ to the leads. Kors undoes it exactly.
+    field: np.ndarray
 
     @classmethod
     def of(cls, recording):
@@ -49,18 +52,25 @@ class Wearer:
         signals_mv = signals_mv - CubicSpline(cuts, levels_mv)(np.clip(index, cuts[0], cuts[-1]))
         since = index - beats[np.maximum(np.searchsorted(cuts, index, "right") - 1, 0)]
         in_t_wave = np.interp(since, [offset, offset + 10, end, end + 10], [0, 1, 1, 0])
-        t_vector = np.mean([result.t_vector_mv for result in accepted], axis=0)
-        return cls(signals_mv, cuts, in_t_wave, t_vector)
+        vectors = np.mean([(r.qrs_vector_mv, r.t_vector_mv) for r in accepted], axis=0)
+        field = np.linalg.lstsq(signals_mv @ KORS.T, signals_mv, rcond=None)[0]
+        return cls(signals_mv, cuts, in_t_wave, *vectors, field)
 
-    def turned(self, degrees, rng):
-        """The T loop turned about a random axis at a right angle to the T vector."""
-        axis = np.cross(self.t_vector, rng.standard_normal(3))
+    def turned(self, degrees, rng, wave="t"):
+        """The T loop, or all else, turned about a random axis at a right angle to its vector."""
+        axis = np.cross(getattr(self, f"{wave}_vector"), rng.standard_normal(3))
+        weights = self.in_t_wave if wave == "t" else 1 - self.in_t_wave
+        return self._rotated(degrees, axis, weights[:, None])
+
+    def shifted(self, degrees, axis):
+        """The whole heart turned about an axis, which stands in for posture."""
+        return self._rotated(degrees, np.array(axis), 1)
+
+    def _rotated(self, degrees, axis, weights):
         turn = Rotation.from_rotvec(degrees * axis / np.linalg.norm(axis), degrees=True)
         xyz_mv = self.signals_mv @ KORS.T
-        # This person's own map from XYZ to the leads. Kors undoes it exactly.
-        field = np.linalg.lstsq(xyz_mv, self.signals_mv, rcond=None)[0]
-        added_mv = self.in_t_wave[:, None] * (turn.apply(xyz_mv) - xyz_mv) @ field
-        return Wearer(self.signals_mv + added_mv, self.cuts, self.in_t_wave, self.t_vector)
+        added_mv = weights * (turn.apply(xyz_mv) - xyz_mv) @ self.field
+        return replace(self, signals_mv=self.signals_mv + added_mv)
 
     def worn(self, seconds, leads, rng):
         """Runs of 5 to 40 beats from random places, end to end, as (samples, leads)."""

@@ -1,7 +1,7 @@
 """The change detector in C against the simulator's, word for word."""
 
 import subprocess
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,7 +17,7 @@ from qrstkit.boards.toolchain import (
 )
 from qrstkit.device_sim.bundle_file import load_model
 from qrstkit.device_sim.pipeline.angle import angle_centideg
-from qrstkit.device_sim.pipeline.change import CHANGE_WORDS, ChangeDetector
+from qrstkit.device_sim.pipeline.change import CHANGE_WORDS, MOVED_AXIS, ChangeDetector
 
 # A row in: whether to resume, the words, the angle, the noise and the vectors.
 # A row out: the words, whether there is an event, and its fields.
@@ -52,9 +52,15 @@ int main(void) {
 """
 
 
+@pytest.fixture(scope="module", params=[0, 1], ids=["changes", "axis-shifts"])
+def bundle(request):
+    bundle = load_model("none", "I,II")
+    return replace(bundle, constants=bundle.constants._replace(marks_axis_shifts=request.param))
+
+
 @pytest.fixture(scope="module")
-def sources():
-    library = library_sources(load_model("none", "I,II"))
+def sources(bundle):
+    library = library_sources(bundle)
     return {
         n: text for n, text in library.items() if n.endswith(".h") or n in ("angle.c", "change.c")
     }
@@ -68,12 +74,12 @@ def program(sources, tmp_path_factory):
     return path
 
 
-def both(program, rows):
+def both(program, bundle, rows):
     done = subprocess.run([program], input=rows.tobytes(), capture_output=True, check=True)
-    detector, expected = ChangeDetector(), []
+    detector, expected = ChangeDetector(None, bundle.constants), []
     for resume, *rest in rows.tolist():
         if resume:
-            detector = ChangeDetector(rest[:CHANGE_WORDS])
+            detector = ChangeDetector(rest[:CHANGE_WORDS], bundle.constants)
         angle, noise, *vectors = rest[CHANGE_WORDS:]
         event = detector.push(
             SimpleNamespace(angle_centideg=angle, noise_permille=noise, vectors=tuple(vectors))
@@ -82,7 +88,7 @@ def both(program, rows):
     return np.frombuffer(done.stdout, np.int32).reshape(len(rows), -1), np.array(expected)
 
 
-def test_a_restless_wearer_gives_the_same_words_and_events(program):
+def test_a_restless_wearer_gives_the_same_words_and_events(program, bundle):
     rng = np.random.default_rng(0)
     rows = np.zeros((12_000, CHANGE_WORDS + 9), np.int32)
     heart = rng.normal(0, 60, 6)
@@ -94,21 +100,23 @@ def test_a_restless_wearer_gives_the_same_words_and_events(program):
         stretch[:, -7] = rng.exponential(rng.choice([5, 40]), 100)
         stretch[:, -8] = [angle_centideg(vectors) or 0 for vectors in stretch[:, -6:].tolist()]
         stretch[rng.random(100) < rng.choice([0, 0.3, 0.9]), -8] = -1
-    found, expected = both(program, rows)
+    found, expected = both(program, bundle, rows)
     np.testing.assert_array_equal(found, expected)
-    assert expected[:, CHANGE_WORDS].sum() > 20
+    moved = expected[:, CHANGE_WORDS + 1]
+    assert np.count_nonzero(moved % MOVED_AXIS) > 10
+    assert (np.count_nonzero(moved == MOVED_AXIS) > 10) == bundle.constants.marks_axis_shifts
 
 
-def test_any_words_and_any_result_give_the_same_bits_without_overflow(program):
+def test_any_words_and_any_result_give_the_same_bits_without_overflow(program, bundle):
     rng = np.random.default_rng(1)
     rows = np.zeros((6000, CHANGE_WORDS + 9), np.int32)
     rows[:, 0] = rng.random(len(rows)) < 0.3
-    words = [-(2**31), -5730, -1, 0, 1, 100, 5730, 18000, 2**31 - 1]
+    words = [-(2**31), -5730, -1, 0, 1, 100, 5730, -1900 * 128 + 90, 18000, 2**31 - 1]
     rows[:, 1:-8] = rng.choice(words, (len(rows), CHANGE_WORDS))
     rows[:, -8] = rng.choice([-32768, -1, 0, 9000, 18000, 32767], len(rows))
     rows[:, -7] = rng.choice([0, 20, 65535], len(rows))
     rows[:, -6:] = rng.choice([-32768, -255, -1, 0, 0, 1, 255, 32767], (len(rows), 6))
-    found, expected = both(program, rows)
+    found, expected = both(program, bundle, rows)
     np.testing.assert_array_equal(found, expected)
     assert expected[:, CHANGE_WORDS].any()
 
