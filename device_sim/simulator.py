@@ -7,13 +7,12 @@ from ..ecg.errors import QrstkitError
 from .bundle_file import ModelSpec, load_model
 from .pipeline.carry import cold_carry
 from .pipeline.constants import NOISE, STATUSES
-from .pipeline.estimator import VECTORS, Estimate, estimate, pipeline_inputs
+from .pipeline.estimator import Estimate, estimate
 from .pipeline.pacing import FLAG_PACED
 from .pipeline.preprocess import preprocess
+from .pipeline.wiring import named_fault
 from .result import WindowResult
 from .settings import DeviceSettings
-
-_NO_ESTIMATE = Estimate((), (), (0,) * VECTORS, None)
 
 
 class Simulator:
@@ -101,17 +100,15 @@ class Simulator:
     def _compute(self) -> WindowResult:
         carry, network, k = self.carry, self._bundle.network, self._bundle.constants
         window = preprocess(self._window, self._carry, k, self._bundle.adc)
-        found, status = _NO_ESTIMATE, window.status
+        leads, found = self._bundle.leads, Estimate(window.status)
         if network and window.average is not None:
-            context_size = sum(port.size for port in network.inputs[1:])
-            inputs = pipeline_inputs(window, k, context_size, self.settings)
-            found = estimate(network, inputs, self.settings)
-            status = NOISE if found.angle_centideg is None else status
+            found = estimate(window, network, leads, k, self.settings)
+        has_no_rate = k.noise_has_no_rate and found.status == NOISE
         return WindowResult(
             index=self._index,
-            status=STATUSES[status],
+            status=STATUSES[found.status],
             beats=window.beats,
-            heart_rate_decibpm=window.heart_rate_decibpm,
+            heart_rate_decibpm=0 if has_no_rate else window.heart_rate_decibpm,
             averaged_beats=window.averaged_beats,
             noise_permille=window.noise_permille,
             angle_centideg=found.angle_centideg,
@@ -126,4 +123,5 @@ class Simulator:
             inputs=found.inputs,
             layers=found.layers,
             resampled=window.resampled,
+            wiring_fault=named_fault(found.flags, leads),
         )

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..device_sim.bundle import Bundle
-from ..device_sim.pipeline.estimator import VECTORS, estimate
-from ..device_sim.settings import DeviceSettings
+from ..device_sim.pipeline.angle import angle_centideg
+from ..device_sim.pipeline.estimator import VECTORS, to_port
 from ..ecg.reference.angles import angle_between_deg
 from ..train.networks.float_network import FloatNetwork
 from ..train.run import Run
@@ -63,10 +63,11 @@ def angle_moves_deg(
     bundle: Bundle, float_outputs: NDArray[np.floating], inputs: Sequence[NDArray[np.int8]]
 ) -> dict[str, float]:
     """As `rounding_deg`, given the float model's outputs for the samples."""
-    assert bundle.network is not None
-    moves = []
+    network, moves = bundle.network, []
+    assert network is not None
     for row, output in zip(zip(*inputs, strict=True), float_outputs, strict=True):
-        int8_deg = (estimate(bundle.network, row, DeviceSettings()).angle_centideg or 0) / 100
+        int8 = network.run(*map(to_port, row, network.inputs))[-1].ravel()[:VECTORS].astype(int)
+        int8_deg = (angle_centideg((int8 - network.output.zero_point).tolist()) or 0) / 100
         moves.append(
             abs(int8_deg - angle_between_deg(*output.ravel()[:VECTORS].astype(float).reshape(2, 3)))
         )

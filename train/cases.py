@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..device_sim.bundle import Bundle
 from ..device_sim.pipeline.constants import TOO_SHORT
-from ..device_sim.pipeline.estimator import pipeline_inputs
+from ..device_sim.pipeline.estimator import WITH_SWAP, pipeline_inputs
 from ..device_sim.pipeline.preprocess import preprocess
 from ..device_sim.replay import replay
 from ..device_sim.result import WindowResult
@@ -17,8 +17,9 @@ from ..ecg.recording import Recording
 from ..ecg.reference.measure import measure
 from .bundled import float_network_of, least_squares_of
 from .data.baseline import baseline_angles_deg
-from .data.identity import identify
-from .networks.interval import SWAP, angles_rad
+from .data.identity import identify, pseudonym
+from .data.torso import as_worn
+from .networks.interval import angles_rad
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,22 +49,26 @@ class Case:
 class Evaluator:
     """Runs a bundle and the reference on a recording, and returns a Case for each window."""
 
-    def __init__(self, bundle: Bundle, settings: DeviceSettings | None = None) -> None:
+    def __init__(
+        self, bundle: Bundle, settings: DeviceSettings | None = None, is_worn: bool = False
+    ) -> None:
         if bundle.network is None:
             raise QrstkitError("a model without a network gives no angle to evaluate.")
-        self._bundle, self._settings = bundle, settings
-        self._flags_swaps = bundle.network.output.size > SWAP
+        self._bundle, self._settings = bundle, settings or DeviceSettings()
+        self._is_worn = is_worn
+        self._flags_swaps = bundle.network.output.size == WITH_SWAP
         self._records = frozenset(bundle.training.get("records", ()))
         self._patients = frozenset(bundle.training.get("patients", ()))
         self._float_network = float_network_of(bundle)
         self._least_squares = least_squares_of(bundle)
 
     def __call__(self, recording: Recording) -> list[Case]:
-        windows = replay(recording, self._bundle, settings=self._settings)
+        sensed = as_worn(recording) if self._is_worn else recording
+        windows = replay(sensed, self._bundle, settings=self._settings)
         identity = identify(recording)
         linear = None
         if self._least_squares is not None:
-            linear = baseline_angles_deg(recording, self._bundle.leads, self._least_squares)
+            linear = baseline_angles_deg(sensed, self._bundle.leads, self._least_squares)
         cases = []
         for index, reference in enumerate(measure(recording)):
             window = windows[index] if index < len(windows) else None
@@ -74,7 +79,8 @@ class Evaluator:
                     window=index,
                     patient=identity.patient,
                     classes=identity.info.classes if identity.info else (),
-                    seen=identity.record in self._records or identity.patient in self._patients,
+                    seen=_is_among(identity.record, self._records)
+                    or _is_among(identity.patient, self._patients),
                     reference_status=reference.status,
                     status=window.status if window else TOO_SHORT,
                     reference_deg=reference.angle_deg,
@@ -90,7 +96,7 @@ class Evaluator:
         return cases
 
     def _float_deg(self, window: WindowResult) -> float | None:
-        if not window.inputs or self._float_network is None:
+        if window.angle_deg is None or self._float_network is None:
             return None
         # The window's own inputs are in the int8 model's scales, which the float one does not know.
         k, context_size = self._bundle.constants, sum(x.size for x in window.inputs[1:])
@@ -103,6 +109,10 @@ class Evaluator:
         if window is None or window.angle_deg is None or not self._flags_swaps:
             return None
         return window.arms_swapped
+
+
+def _is_among(name: str, names: frozenset[str]) -> bool:
+    return name in names or pseudonym(name) in names
 
 
 def _interval_deg(window: WindowResult | None) -> tuple[float, float] | None:

@@ -3,38 +3,43 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..device_sim.bundle import check_leads
-from ..device_sim.pipeline.constants import Constants
+from ..device_sim.bundle_file import ModelSpec, load_model
+from ..device_sim.pipeline.estimator import FIRST_FAULT
 from ..ecg.errors import QrstkitError
 from ..ecg.leads import parse_leads
 from ..ecg.runtime.batch import PathLike, Recordings, as_batch
 from ..ecg.runtime.progress import Progress, no_progress
-from .data.arm_swap import arm_swap
-from .data.baseline import fit_baseline
-from .data.beats import Beats, simulate
+from ..ecg.wiring import TO_LEADS
+from .bundled import float_network_of
+from .data.baseline import fit_baseline, fit_device_leads
+from .data.beats import simulate
 from .data.epochs import EpochSampler
 from .data.examples import Example
 from .data.folds import drop_test_folds
 from .data.loading import load_examples, load_noises
+from .data.miswiring import miswirings
+from .data.no_heart import no_heart_beats
 from .data.noise import Noise
 from .data.splits import held_out_patients, paper_validation
+from .held_out import calibrated
 from .networks.float_network import FloatNetwork
+from .networks.guards import with_thresholds
 from .networks.installed import require_tensorflow
-from .networks.interval import REACH, SWAP, VECTORS, angles_rad, conformal_factor, with_reach_scaled
+from .networks.interval import VECTORS
 from .run import Run
 from .settings import Settings
 
 PTBXL_CREDIT = "PTB-XL 1.0.3 (Wagner et al. 2020, PhysioNet), CC BY 4.0"
+TORSO_CREDIT = "A body surface map (Horáček, PhysioNet Challenge 2007), ODC-By 1.0"
 FEWEST_EXAMPLES = 8
 _RANGE_INPUTS = 1000
-# A lead between two chest electrodes can be small, and so noisy against its own size while the
-# angle is still good.
-_CHEST_NOISE_PERMILLE = 120
+# For the guards: this many windows with no heart for each sound one, up to a limit.
+_NO_HEART_SHARE, _MOST_NO_HEART = 0.5, 4000
 
 _log = logging.getLogger(__name__)
 
@@ -47,12 +52,12 @@ def train_model(
     noise: Sequence[PathLike] = (),
     credits: Sequence[str] = (),
     caveats: Sequence[str] = (),
+    start_from: ModelSpec | None = None,
     progress: Progress = no_progress,
 ) -> Run:
     """Train a float network on 12-lead ECG files, as `qrstkit train` does.
 
-    PTB-XL's folds 9 and 10 are left out. Save the result with `train.run.save_run`, or make a
-    bundle of it with `quantize.bundling.quantize`.
+    PTB-XL's folds 9 and 10 are left out. `quantize_file` makes a bundle of the result.
 
     Args:
         recordings: Files or folders, or a `Batch`, which keeps the errors of bad files.
@@ -61,6 +66,7 @@ def train_model(
         noise: Files or folders of recorded noise to add, such as nstdb.
         credits: For data other than PTB-XL. They travel with the model.
         caveats: Limits of the model, for its users.
+        start_from: A model of the same leads and layers, whose weights training begins with.
         progress: Told of reading, simulating and the epochs.
 
     Raises:
@@ -77,6 +83,7 @@ def train_model(
         noises=noises,
         credits=credits,
         caveats=caveats,
+        start_from=start_from,
         progress=progress,
     )
 
@@ -96,13 +103,14 @@ def fit(
     noises: Sequence[Noise] = (),
     credits: Sequence[str] = (),
     caveats: Sequence[str] = (),
+    start_from: ModelSpec | None = None,
     progress: Progress = no_progress,
     allow_test_folds: bool = False,
 ) -> Run:
     """Train a float network that estimates the QRS and T vectors from `leads`.
 
-    An eighth of the patients are held out, to calibrate the interval and to give the run its
-    `held_out` scores. With under 80 patients none are, and the interval is not calibrated.
+    An eighth of the patients are held out, to calibrate the guards and the interval, and for the
+    run's `held_out` scores. With under 80 patients none are, and the interval is not calibrated.
 
     Args:
         examples: Labelled 10 s windows, from `load_examples` or `examples_of`.
@@ -112,6 +120,7 @@ def fit(
         noises: Recorded noise to add, from `load_noises`.
         credits: For data other than PTB-XL. They travel with the model.
         caveats: Limits of the model, for its users.
+        start_from: A model of the same leads and layers, whose weights training begins with.
         progress: Told of simulating, and of the epochs.
         allow_test_folds: Train on examples from PTB-XL's folds 9 and 10 too. By default they are
             left out, with a warning in the log.
@@ -120,47 +129,71 @@ def fit(
         QrstkitError: Fewer than 8 windows are usable, or training diverges.
     """
     check_leads(leads)
+    earlier = None if start_from is None else load_model(start_from, leads)
+    earlier_network = earlier and float_network_of(earlier)
+    if earlier and not earlier_network:
+        raise QrstkitError(f"--start-from {earlier.source}: it has no float weights. Name another.")
     if not allow_test_folds:
         examples = drop_test_folds(examples, lambda example: example.identity.info)
     _need(len(examples), "the reference accepts")
-    constants = _constants(settings, leads)
+    constants = settings.constants(leads)
     split = paper_validation if settings.split == "paper" else held_out_patients
     is_held_out = split(examples, settings.seed)
+    moments = np.sum([example.moments for example in examples], axis=0)
+    to_device = fit_device_leads(moments)
+    electrodes = TO_LEADS @ to_device
+    electrodes = electrodes[np.abs(electrodes).max(axis=1) > 0.1]
+    front_end, seed = settings.front_end, settings.seed
     with progress("Simulating", len(examples)) as advance:
-        beats = simulate(examples, constants, settings.front_end, noises, settings.seed, advance)
+        beats = simulate(examples, constants, front_end, noises, seed, advance, electrodes)
     _need(len(np.unique(beats.example)), "the device accepts")
     training_set = beats[~is_held_out[beats.example]]
     held_out = beats[is_held_out[beats.example] & ~beats.noisy]
     _need(int((~training_set.noisy).sum()), "the split leaves")
 
-    swap = None if settings.is_paper else arm_swap(leads)
-    outputs = VECTORS.stop if settings.is_paper else REACH.stop if swap is None else SWAP + 1
-    sampler = EpochSampler(training_set, examples, swap, settings)
+    windows = int((~training_set.noisy).sum())
+    outputs, faults, no_heart = VECTORS.stop, None, None
+    if not settings.is_paper:
+        faults = miswirings(leads, to_device)
+        outputs = FIRST_FAULT + int(faults.numbers.max())
+        count = min(round(_NO_HEART_SHARE * windows), _MOST_NO_HEART)
+        no_heart = no_heart_beats(count, len(leads), constants, front_end, noises, seed)
+    sampler = EpochSampler(training_set, examples, to_device, constants, settings, faults, no_heart)
     from .training_loop import train_network
 
     with progress("Epochs", settings.epochs) as advance:
-        network, losses = train_network(sampler, outputs, settings, advance)
+        network, losses = train_network(sampler, outputs, settings, advance, earlier_network)
 
     scores = {}
     if len(held_out):
-        patients = np.array([examples[n].identity.patient for n in held_out.example])
-        network, scores["held_out"] = _calibrated(network, held_out, patients, settings)
+        network, scores["held_out"] = calibrated(
+            network, held_out, examples, to_device, constants, settings
+        )
     elif not settings.is_paper:
         _log.warning(
             "the patients are too few to hold some out, so the interval is not calibrated."
         )
-    records = sorted({example.identity.record for example in examples})
+        sound = training_set[~training_set.noisy].inputs(constants, wearer=False)
+        network = with_thresholds(network, network.vectors(*sound))
+    # What the earlier model was trained on is no test of this one either.
+    seen = earlier.training if earlier else {}
+    records = sorted({*seen.get("records", ()), *(e.identity.record for e in examples)})
     training = {
         "settings": asdict(settings),
-        "windows": int((~training_set.noisy).sum()),
+        "windows": windows,
         "loss_by_epoch": losses,
-        "least_squares": _least_squares(examples),
+        "least_squares": fit_baseline(moments).round(6).tolist(),
         "caveats": list(caveats),
         "records": records,
-        "patients": sorted({example.identity.patient for example in examples}),
+        "patients": sorted({*seen.get("patients", ()), *(e.identity.patient for e in examples)}),
     }
     if any(record.startswith("ptbxl/") for record in records):
         credits = (PTBXL_CREDIT, *credits)
+    if settings.worn:
+        credits = (*credits, TORSO_CREDIT)
+    if earlier:
+        training["started_from"] = earlier.hash
+        credits = tuple(dict.fromkeys((*earlier.credits, *credits)))
     inputs = _range_inputs(sampler(settings.epochs).inputs, network)
     return Run(
         leads,
@@ -174,40 +207,12 @@ def fit(
     )
 
 
-def _constants(settings: Settings, leads: tuple[str, ...]) -> Constants:
-    if any("-V" in lead for lead in leads):
-        return settings.constants._replace(max_noise_permille=_CHEST_NOISE_PERMILLE)
-    return settings.constants
-
-
 def _need(windows: int, because: str) -> None:
     if windows < FEWEST_EXAMPLES:
         raise QrstkitError(
             f"training needs at least {FEWEST_EXAMPLES} windows of 12-lead ECG, and {because} "
             f"{windows}. Give more records; PTB-XL's folds 9 and 10 do not count."
         )
-
-
-def _calibrated(
-    network: FloatNetwork, beats: Beats, patients: NDArray[np.str_], settings: Settings
-) -> tuple[FloatNetwork, dict[str, Any]]:
-    """The network with its interval fitted to held-out beats, and its errors on them."""
-    outputs = network.vectors(*beats.inputs(settings.constants, wearer=settings.is_paper))
-    errors_deg = np.degrees(np.abs(angles_rad(outputs) - angles_rad(beats.vectors_mv)))
-    scores = {
-        "windows": len(beats),
-        "rmse_deg": round(float(np.sqrt(np.mean(errors_deg**2))), 2),
-        "mean_deg": round(float(errors_deg.mean()), 2),
-        "median_deg": round(float(np.median(errors_deg)), 2),
-    }
-    if outputs.shape[1] < REACH.stop:
-        return network, scores
-    factor = conformal_factor(outputs, beats.vectors_mv, patients)
-    return with_reach_scaled(network, factor), scores | {"interval_factor": round(factor, 3)}
-
-
-def _least_squares(examples: Sequence[Example]) -> list[list[float]]:
-    return fit_baseline(np.sum([example.moments for example in examples], axis=0)).round(6).tolist()
 
 
 def _range_inputs(

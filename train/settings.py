@@ -1,6 +1,7 @@
 """All that decides a training run, apart from its data."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,7 +26,15 @@ _RANGES = {
     "variation": (0, 2),
     "misplaced": (0, 1),
     "fast_weight": (1, 10),
+    "worn": (0, 1),
 }
+
+# The beat reaches 0.59 s past its QRS complex, so that it holds a long QT's T wave.
+_BEAT_POINTS = 96
+_ONE_SOURCE_Q8, _SHORTED_Q8 = 6, 3
+# A lead between two chest electrodes can be small, and so noisy against its own size while the
+# angle is still good.
+_CHEST_NOISE_PERMILLE = 120
 
 
 @dataclass(frozen=True)
@@ -53,6 +62,8 @@ class Settings:
     misplaced: float = 0.0
     #: How much more often a heart from 110 a minute is drawn than one under 90.
     fast_weight: float = 1.0
+    #: The share of augmented windows that are as worn on the torso.
+    worn: float = 0.5
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -74,14 +85,20 @@ class Settings:
     def is_paper(self) -> bool:
         return self.network == "paper"
 
-    @property
-    def constants(self) -> Constants:
-        """The paper's network takes every sample at 250 Hz, with one gain for the whole beat."""
+    def constants(self, leads: Sequence[str]) -> Constants:
+        """Return the constants of the pipeline ahead of this network, on these leads."""
+        k = LATEST_CONSTANTS._replace(
+            beat_points=_BEAT_POINTS,
+            marks_axis_shifts=1,
+            one_source_q8=_ONE_SOURCE_Q8 * (len(leads) > 1),
+            shorted_q8=_SHORTED_Q8,
+        )
+        if any("-V" in lead for lead in leads):
+            k = k._replace(max_noise_permille=_CHEST_NOISE_PERMILLE)
         if self.is_paper:
-            return LATEST_CONSTANTS._replace(
-                beat_step_samples=1, beat_points=200, max_t_gain_bits=0
-            )
-        return LATEST_CONSTANTS
+            # It takes every sample at 250 Hz, with one gain for the whole beat.
+            return k._replace(beat_step_samples=1, beat_points=200, max_t_gain_bits=0)
+        return k
 
 
 _DEEP = Settings(
@@ -94,7 +111,7 @@ _DEEP = Settings(
     batch_size=256,
     learning_rate=7e-3,
     weight_decay=0.07,
-    misplaced=0.15,
+    misplaced=0.08,
     fast_weight=2.5,
 )
 _PAPER = Settings(
@@ -106,6 +123,7 @@ _PAPER = Settings(
     learning_rate=1e-3,
     weight_decay=0,
     variation=0,
+    worn=0,
 )
 
 

@@ -10,15 +10,16 @@ from ..ecg.errors import QrstkitError
 from .data.epochs import EpochData
 from .networks.backend import keras, tf
 from .networks.float_network import FloatNetwork, real_input
-from .networks.interval import LEVEL, REACH, SWAP
+from .networks.interval import LEVEL
 from .networks.keras_graph import from_keras
-from .networks.loss import composite_loss, interval_loss, range_loss, swap_loss
+from .networks.loss import composite_loss, guard_loss, interval_loss, range_loss
 from .networks.muon import Muon
 from .networks.paper_network import paper_network
 from .networks.small_network import deep_network, small_network
+from .networks.warm_start import start_from
 from .settings import Settings
 
-_LENGTH_WEIGHT, _INTERVAL_WEIGHT, _SWAP_WEIGHT, _RANGE_WEIGHT = 0.02, 0.5, 0.3, 0.1
+_LENGTH_WEIGHT, _INTERVAL_WEIGHT, _GUARD_WEIGHT, _RANGE_WEIGHT = 0.02, 0.5, 0.3, 0.1
 _WARM_UP = 0.03
 _EMPHASIS_POWER = 0.6
 # The paper halves its rate after every 20 of 100 epochs.
@@ -30,6 +31,7 @@ def train_network(
     outputs: int,
     settings: Settings,
     advance: Callable[[], None],
+    earlier: FloatNetwork | None = None,
 ) -> tuple[FloatNetwork, list[float]]:
     """Build the network of `settings`, and train it: the deep one with Muon, others with AdamW.
 
@@ -38,6 +40,7 @@ def train_network(
         outputs: The width of the output, except for the paper's network.
         settings: The network and the schedule.
         advance: Called after each epoch.
+        earlier: A network whose weights it begins with.
 
     Returns:
         The network, and its composite loss in each epoch.
@@ -50,6 +53,8 @@ def train_network(
     else:
         build = deep_network if settings.network == "deep" else small_network
         model = build(points, leads, settings.depth, settings.kernels, outputs, settings.seed)
+    if earlier:
+        start_from(model, earlier)
     batch = min(settings.batch_size, windows)
     steps = windows // batch
     run_epoch = _epoch_function(model, settings)
@@ -60,7 +65,9 @@ def train_network(
         arrays = (
             *(real_input(x, to.shape[1]) for x, to in zip(data.inputs, model.inputs, strict=True)),
             data.vectors_mv.astype(np.float32),
-            data.is_swapped.astype(np.float32),
+            data.is_no_heart.astype(np.float32),
+            data.is_miswired.astype(np.float32),
+            data.fault_numbers.astype(np.int32),
             _interval_levels(data),
         )
         done = (epoch + (np.arange(steps) + 0.5) / steps) / settings.epochs
@@ -89,33 +96,38 @@ def learning_rates(done: NDArray[np.floating], settings: Settings) -> NDArray[np
 def _interval_levels(data: EpochData) -> NDArray[np.float32]:
     """Hearts that are drawn more often are fitted more closely than unseen ones of their kind will
     be, so their interval aims higher."""
-    emphasis = np.ones(len(data.is_swapped)) if data.emphasis is None else data.emphasis
-    return (1 - (1 - LEVEL) / emphasis**_EMPHASIS_POWER).astype(np.float32)[:, None]
+    return (1 - (1 - LEVEL) / data.emphasis**_EMPHASIS_POWER).astype(np.float32)[:, None]
 
 
 def _epoch_function(model: Any, settings: Settings) -> Callable[..., Any]:
     # Only int8 cares how long the vectors are, and it cannot take layer normalisation.
     length_weight = _LENGTH_WEIGHT if settings.norm == "batch" else 0
     vector_loss = composite_loss(settings.w1, settings.w2, length_weight)
-    width = model.output_shape[1]
     optimizer = _optimizer(model, settings)
 
     # XLA takes some seconds to compile, which a long run of the deep network wins back.
     @tf.function(jit_compile=settings.network == "deep")
-    def run_step(beats: Any, contexts: Any, vectors: Any, is_swapped: Any, levels: Any) -> Any:
+    def run_step(
+        beats: Any,
+        contexts: Any,
+        vectors: Any,
+        no_heart: Any,
+        miswired: Any,
+        numbers: Any,
+        levels: Any,
+    ) -> Any:
         with tf.GradientTape() as tape:
             outputs = model([beats, contexts], training=True)
-            # The labels are not what swapped leads show, so those train only the flag.
-            weight = 1 - is_swapped
-            loss = composite = weight * vector_loss(vectors, outputs)
-            if width >= REACH.stop:
-                loss += _INTERVAL_WEIGHT * weight * interval_loss(vectors, outputs, levels)
+            # What is to be refused trains only the guards.
+            sound = 1 - no_heart - miswired
+            loss = composite = sound * vector_loss(vectors, outputs)
+            if not settings.is_paper:
+                loss += _INTERVAL_WEIGHT * sound * interval_loss(vectors, outputs, levels)
+                loss += _GUARD_WEIGHT * guard_loss(vectors, outputs, no_heart, miswired, numbers)
                 loss += _RANGE_WEIGHT * range_loss(outputs)
-            if width > SWAP:
-                loss += _SWAP_WEIGHT * swap_loss(is_swapped, outputs)
             loss = tf.reduce_mean(loss)
         optimizer.apply(tape.gradient(loss, model.trainable_variables))
-        return tf.reduce_mean(composite)
+        return tf.reduce_sum(composite) / tf.maximum(tf.reduce_sum(sound), 1)
 
     @tf.function
     def run_epoch(batches: list[Any], rates: Any) -> Any:

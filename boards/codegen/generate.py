@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...device_sim.bundle import Bundle
 from ...device_sim.int8.network import Network, Port
+from ...device_sim.pipeline import wiring
 from ...device_sim.pipeline.estimator import input_gain_q16, interval_gain_q8
 from ...device_sim.pipeline.network_input import INPUT_SCALE
 from .adc import adc_context
@@ -46,6 +47,10 @@ def library_sources(bundle: Bundle, arena_bytes: int | None = None) -> dict[str,
         "history_frames": history,
         "kept_frames": history + _SPARE_FRAMES,
         "arena_bytes": arena_bytes or (plan.arena_bytes if plan else 4),
+        "faults": wiring.named_faults(bundle.leads),
+        "arms_swapped_fault": wiring.fault_number(wiring.ARMS_SWAPPED, bundle.leads),
+        "short_parts": wiring.SHORT_PARTS,
+        "shorts": wiring.short_table(bundle.leads).tolist(),
         **adc_context(bundle.adc),
     }
     sources = {

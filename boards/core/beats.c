@@ -25,6 +25,21 @@ int32_t qrst_median_interval(const struct qrst_peaks *peaks) {
     return count < 2 ? 0 : sorted[count / 2];
 }
 
+/* A peak is broad too if it is blunt beside the second sharpest: the sharpest may be an artefact.
+ */
+static void mark_blunt(struct qrst_peaks *p, int32_t threshold) {
+    int32_t first = 0, second = 0;
+    for (int32_t i = 0; i < p->count; i++) {
+        if (p->heights[i] >= threshold) {
+            second = max32(second, min32(first, p->sharpness[i]));
+            first = max32(first, p->sharpness[i]);
+        }
+    }
+    for (int32_t i = 0; i < p->count; i++) {
+        p->is_broad[i] |= p->heights[i] >= threshold && p->sharpness[i] < second * BLUNT_Q8 >> 8;
+    }
+}
+
 static void over_threshold(qrst_t *q, int32_t threshold) {
     struct qrst_peaks *p = &q->peaks;
     int32_t last = q->carry[CARRY_LAST_BEAT];
@@ -91,6 +106,9 @@ void qrst_choose_beats(qrst_t *q, int32_t level, int32_t floor) {
     struct qrst_peaks *p = &q->peaks;
     int32_t threshold = max32(level * THRESHOLD_LOW_Q8 >> 8, floor * FLOOR_FACTOR_Q4 >> 4);
     threshold = max32(min32(threshold, level * THRESHOLD_HIGH_Q8 >> 8), MIN_HEIGHT);
+    if (BLUNT_Q8 != 0) {
+        mark_blunt(p, threshold);
+    }
     over_threshold(q, threshold);
 
     const int32_t last = q->carry[CARRY_LAST_BEAT];

@@ -92,6 +92,21 @@ static bool is_broad(const qrst_t *q, int32_t position, int32_t height) {
     return breadth > height * BROAD_Q8 >> 8;
 }
 
+/* How tightly a peak bends, in 512ths of its height. */
+static uint8_t sharpness(const qrst_t *q, int32_t position, int32_t height) {
+    enum { REACH = 8, STEP = 2 * QRST_LEADS };
+    const int32_t middle = clamp32(position, REACH + 2, QRST_WINDOW_SAMPLES - REACH - 3);
+    const int16_t *x = samples_from(q, middle - REACH);
+    int32_t bends = 0;
+    for (const int16_t *end = x + (REACH + 1) * STEP; x != end; x += STEP) {
+        FOR_EACH_LEAD (lead) {
+            bends += abs32(2 * x[lead] - x[lead - STEP] - x[lead + STEP]);
+        }
+    }
+    const uint32_t ratio = ((uint32_t)bends << 8) / (uint32_t)((height >> 1) + 1);
+    return (uint8_t)(ratio < 255 ? ratio : 255);
+}
+
 OUT_OF_LINE static void add_peak(qrst_t *q) {
     struct qrst_detector *d = &q->detector;
     const int32_t height = d->top_height;
@@ -101,6 +116,9 @@ OUT_OF_LINE static void add_peak(qrst_t *q) {
     q->peaks.positions[i] = (int16_t)(d->top - age - DELAY_SAMPLES);
     q->peaks.heights[i] = height;
     q->peaks.is_broad[i] = BROAD_Q8 != 0 && is_broad(q, q->peaks.positions[i], height);
+    if (BLUNT_Q8 != 0 && height >= MIN_HEIGHT) {
+        q->peaks.sharpness[i] = sharpness(q, q->peaks.positions[i], height);
+    }
     q->peaks.member_of[i] = OUTSIDE;
     d->highest[part] = max32(d->highest[part], height);
     d->top_height = 0;

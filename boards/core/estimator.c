@@ -5,12 +5,32 @@
 
 /* The output holds the two vectors; then the interval's reach down and up; then the swap's sign. */
 enum { REACH_DOWN = 6, REACH_UP, SWAP };
+/* In place of that last, the guards: positive if miswired; if no heart's; and for each mistake. */
+enum { IS_MISWIRED = SWAP, IS_NO_HEART, FIRST_FAULT };
 
 static int32_t reach_centideg(int32_t output) {
     return (max32(output - OUTPUT_ZERO_POINT, 0) * INTERVAL_GAIN_Q8 + 128) >> 8;
 }
 
+/* The number of the mistake with the first largest output, or 0 if none is positive. */
+static int32_t likeliest_fault(const int8_t *output) {
+    int32_t number = 0, largest = OUTPUT_ZERO_POINT;
+    for (int32_t i = FIRST_FAULT; i < OUTPUT_SIZE; i++) {
+        if (output[i] > largest) {
+            largest = output[i];
+            number = 1 + i - FIRST_FAULT;
+        }
+    }
+    return number;
+}
+
 qrst_status_t qrst_estimate(qrst_t *q, int32_t noise_q4, qrst_result_t *result) {
+#if ONE_SOURCE_Q8 || SHORTED_Q8
+    const qrst_status_t status = qrst_wiring_status(q, result);
+    if (status != QRST_OK) {
+        return status;
+    }
+#endif
     int8_t *input = (int8_t *)q->scratch.arena;
     qrst_network_input(q, noise_q4, input);
     uint32_t digest = qrst_record(q, QRST_STAGE_INPUT, DIGEST_START, input, BEAT_SIZE, 1);
@@ -25,6 +45,14 @@ qrst_status_t qrst_estimate(qrst_t *q, int32_t noise_q4, qrst_result_t *result) 
     }
     result->digests[QRST_STAGE_OUTPUT] =
         qrst_record(q, QRST_STAGE_OUTPUT, DIGEST_START, output, OUTPUT_SIZE, 1);
+    if (OUTPUT_SIZE >= FIRST_FAULT) {
+        if (output[IS_NO_HEART] > OUTPUT_ZERO_POINT) {
+            return QRST_NOISE;
+        }
+        if (output[IS_MISWIRED] > OUTPUT_ZERO_POINT && !q->settings.wiring_checked) {
+            return miswired(result, likeliest_fault(output));
+        }
+    }
     for (int i = 0; i < 3; i++) {
         result->qrs_vector[i] = (int16_t)(output[i] - OUTPUT_ZERO_POINT);
         result->t_vector[i] = (int16_t)(output[3 + i] - OUTPUT_ZERO_POINT);
@@ -41,7 +69,7 @@ qrst_status_t qrst_estimate(qrst_t *q, int32_t noise_q4, qrst_result_t *result) 
     if (angle > q->settings.wide_limit_centideg) {
         result->flags |= QRST_FLAG_WIDE;
     }
-    if (OUTPUT_SIZE > SWAP && output[SWAP] > OUTPUT_ZERO_POINT) {
+    if (OUTPUT_SIZE == SWAP + 1 && output[SWAP] > OUTPUT_ZERO_POINT) {
         result->flags |= QRST_FLAG_ARMS_SWAPPED;
     }
     return QRST_OK;

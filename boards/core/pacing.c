@@ -5,12 +5,15 @@
 
 /* The frames that are checked together. They are even, and divide a block. */
 #define RUN_SAMPLES 10
+/* A spike falls back within this many samples of its jump. */
+#define FALLEN_SAMPLES 3
 /* A power of two, and no more than SPIKE_COUNTS. */
 #define CALM_STEP (SPIKE_COUNTS >= 4096 ? 4096 : SPIKE_COUNTS >= 1024 ? 1024 : 1)
 
 void qrst_pacing_begin(qrst_t *q) {
     const int32_t age = q->carry[CARRY_AGE];
     q->pacing.spikes = 0;
+    q->pacing.farthest = 0;
     q->pacing.wait = age ? age >> CARRY_AGE_BITS & 31 : COUNTS_BEFORE;
 }
 
@@ -49,6 +52,16 @@ static inline bool is_calm(const int32_t *x) {
     return steps < 2 * CALM_STEP;
 }
 
+/* Whether the frame at `x` is still about as far from the held one as the latest jump has been. */
+static bool is_lasting(struct qrst_pacing *p, const int32_t *x) {
+    int32_t along = 0;
+    for (int lead = 0; lead < QRST_LEADS; lead++) {
+        along += (p->is_falling[lead] ? -1 : 1) * (x[lead] - x[lead - QRST_LEADS]);
+    }
+    p->farthest = along > (p->farthest >> 8) * LASTING_JUMP_Q8 ? max32(p->farthest, along) : 0;
+    return p->farthest != 0;
+}
+
 OUT_OF_LINE static void blank_run(qrst_t *q, int32_t *x) {
     int32_t wait = q->pacing.wait;
     for (const int32_t *end = x + RUN_SAMPLES * QRST_LEADS; x != end; x += QRST_LEADS) {
@@ -60,14 +73,21 @@ OUT_OF_LINE static void blank_run(qrst_t *q, int32_t *x) {
             jump += (uint32_t)abs32(x[lead] - x[lead - QRST_LEADS]);
         }
         if (RARELY(wait)) {
+            if (LASTING_JUMP_Q8 != 0 && q->pacing.farthest && is_lasting(&q->pacing, x) &&
+                wait == BLANK_SAMPLES + COUNTS_BEFORE - FALLEN_SAMPLES) {
+                q->pacing.spikes--;
+                wait = COUNTS_BEFORE;
+            }
             for (int lead = 0; wait > COUNTS_BEFORE && lead < QRST_LEADS; lead++) {
                 x[lead] = x[lead - QRST_LEADS];
             }
             wait--;
         } else if (RARELY(jump > SPIKE_COUNTS * QRST_LEADS) && jump > 2 * movement(x)) {
             q->pacing.spikes++;
+            q->pacing.farthest = (int32_t)jump;
             wait = BLANK_SAMPLES - 1 + COUNTS_BEFORE;
             for (int lead = 0; lead < QRST_LEADS; lead++) {
+                q->pacing.is_falling[lead] = x[lead] < x[lead - QRST_LEADS];
                 x[lead] = (x[lead - QRST_LEADS] + x[lead - 2 * QRST_LEADS]) >> 1;
             }
         }

@@ -111,6 +111,9 @@ OUT_OF_LINE static void end_window(qrst_t *q, qrst_result_t *result) {
         status = conclude(q, result, level, floor);
     }
     result->status = (uint8_t)status;
+    if (NOISE_HAS_NO_RATE && status == QRST_NOISE) {
+        result->heart_rate_decibpm = 0;
+    }
 #if SPIKE_COUNTS
     qrst_pacing_end(q, result);
 #endif

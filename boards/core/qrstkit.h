@@ -59,7 +59,7 @@ typedef enum {
 
 /* The angle is over the limit in the settings. */
 #define QRST_FLAG_WIDE 1
-/* The arm electrodes seem to be swapped, so the angle is not to be trusted. */
+/* The arm electrodes seem to be swapped, so any angle is not to be trusted. */
 #define QRST_FLAG_ARMS_SWAPPED 2
 /* Pacemaker spikes were found and blanked. It is set on a refusal too. */
 #define QRST_FLAG_PACED 4
@@ -91,7 +91,7 @@ typedef struct {
     int16_t angle_centideg;
     /* The interval around it; QRST_NO_ANGLE with no angle, or for a model with no interval. */
     int16_t low_centideg, high_centideg;
-    /* Tenths of a beat a minute; 0 with fewer than two beats. */
+    /* Tenths of a beat a minute; 0 with fewer than two beats, and as a rule with QRST_NOISE. */
     uint16_t heart_rate_decibpm;
     /* The noise left in the worst lead of the averaged beat, against that lead's amplitude. */
     uint16_t noise_permille;
@@ -135,7 +135,8 @@ typedef struct {
     } resampler;
 #endif
     struct qrst_pacing {
-        int32_t spikes, wait;
+        int32_t spikes, wait, farthest;
+        bool is_falling[QRST_LEADS];
     } pacing;
     struct qrst_filters {
         int32_t missing, saturated;
@@ -155,6 +156,7 @@ typedef struct {
         int32_t heights[QRST_MAX_BEATS];
         int16_t positions[QRST_MAX_BEATS];
         int8_t member_of[QRST_MAX_BEATS];
+        uint8_t sharpness[QRST_MAX_BEATS];
         bool is_broad[QRST_MAX_BEATS], is_beat[QRST_MAX_BEATS];
     } peaks;
     int32_t next_peak, recent_height;
@@ -207,6 +209,9 @@ int qrst_self_test(qrst_t *q);
 
 /* "ok", "lead_off" and so on, as the host prints them. */
 const char *qrst_status_name(int status);
+
+/* The likely mistake in a result's flags, such as "RA and LA swapped"; "" if they name none. */
+const char *qrst_wiring_fault_name(int flags);
 
 /* Lasting change, as `qrstkit trend` marks it. The detector sees only results, and is no part of
  * qrst_t: leave it out, or keep it running across a qrst_init. */

@@ -179,6 +179,17 @@ qrst_status_t qrst_signal_status(const qrst_t *q, int32_t beats, int32_t level, 
 qrst_status_t qrst_template_status(int32_t members, int32_t inside, int32_t level, int32_t floor);
 qrst_status_t qrst_average_status(int32_t amplitude, const qrst_result_t *result, int32_t median);
 
+/* Refuse a window as miswired, by the number of its likely mistake or 0. */
+static inline qrst_status_t miswired(qrst_result_t *result, int32_t number) {
+    result->flags = (uint8_t)(number << QRST_FAULT_SHIFT);
+    if (number && number == ARMS_SWAPPED_FAULT) {
+        result->flags |= QRST_FLAG_ARMS_SWAPPED;
+    }
+    return QRST_MISWIRED;
+}
+
+qrst_status_t qrst_wiring_status(const qrst_t *q, qrst_result_t *result);
+
 void qrst_network_input(const qrst_t *q, int32_t noise_q4, int8_t *input);
 qrst_status_t qrst_estimate(qrst_t *q, int32_t noise_q4, qrst_result_t *result);
 int32_t qrst_angle_centideg(const int16_t qrs[3], const int16_t t[3]);

@@ -32,6 +32,16 @@ def median_interval(positions: Integers, is_beat: Flags) -> int:
 
 
 @jit
+def _blunt(heights: Integers, sharpness: Integers, threshold: int, k: Constants) -> Flags:
+    """The peaks that are blunt beside the second sharpest: the sharpest may be an artefact."""
+    first, second = 0, 0
+    for i in range(len(heights)):
+        if heights[i] >= threshold:
+            first, second = max(first, sharpness[i]), max(second, min(first, sharpness[i]))
+    return (heights >= threshold) & (sharpness < second * k.blunt_q8 >> 8)
+
+
+@jit
 def _over_threshold(
     positions: Integers,
     heights: Integers,
@@ -116,11 +126,14 @@ def choose_beats(
     carry: NDArray[np.int32],
     k: Constants,
     is_broad: Flags | None = None,
+    sharpness: Integers | None = None,
 ) -> Flags:
     """For each peak, whether it is a beat."""
     threshold = max(level * k.threshold_low_q8 >> 8, floor * k.floor_factor_q4 >> 4)
     threshold = max(min(threshold, level * k.threshold_high_q8 >> 8), k.min_height)
     broad = np.zeros(len(positions), np.bool_) if is_broad is None else is_broad
+    if sharpness is not None:
+        broad = broad | _blunt(heights, sharpness, threshold, k)
     is_beat = _over_threshold(positions, heights, broad, threshold, carry, k)
 
     last = int(carry[LAST_BEAT])

@@ -109,10 +109,20 @@ class Constants(NamedTuple):
 
     #: 1 marks a turn of both vectors together as a shift of axis, and not as a lasting change.
     marks_axis_shifts: int = 0
+    #: A peak is broad too if its sharpness is under this share of the window's QRS complexes'.
+    blunt_q8: int = 0
+    #: A jump that keeps this share of its size for 12 ms is a steep QRS complex, and no spike.
+    lasting_jump_q8: int = 0
+    #: 1 gives a window that is refused as noise no heart rate.
+    noise_has_no_rate: int = 0
+    #: A beat whose leads are multiples of one, to within this share of its peak, is no heart's.
+    one_source_q8: int = 0
+    #: Two electrodes are shorted if they differ by under this share of the beat's peak.
+    shorted_q8: int = 0
 
 
-#: The constants of new models and of `--model none`. `Constants()` are those of the first models.
-LATEST_CONSTANTS = Constants(
+# `Constants()` are those of the first generation of models.
+_SECOND_GENERATION = Constants(
     # In motion, more noise is let into the average, but of beats that stand out and match better.
     max_noise_permille=100,
     min_matched_q8=110,
@@ -122,9 +132,12 @@ LATEST_CONSTANTS = Constants(
     broad_q8=75,
     broad_t_samples=100,
 )
-
+#: The constants of `--model none`, to which training adds those of a network.
+LATEST_CONSTANTS = _SECOND_GENERATION._replace(
+    blunt_q8=180, lasting_jump_q8=208, noise_has_no_rate=1
+)
 #: The constants that `--model none` has had in any release, newest first.
-RELEASED_CONSTANTS = (LATEST_CONSTANTS, Constants())
+RELEASED_CONSTANTS = (LATEST_CONSTANTS, _SECOND_GENERATION, Constants())
 
 # The first constant that each later version added. At 0, each added one gives the old bits.
 _FIRST_ADDED = {2: "spike_counts", 3: "marks_axis_shifts"}
@@ -151,6 +164,7 @@ _BOUNDS = {
     "spike_counts": (0, 2**20),
     "blank_samples": (0, 12),
     "marks_axis_shifts": (0, 1),
+    "noise_has_no_rate": (0, 1),
 }
 
 
@@ -193,6 +207,10 @@ def checked_constants(values: Mapping[str, object]) -> Constants:
             raise ValueError(f"{name} is {numbers[name]}, not an even number")
     if constants.spike_counts and not constants.blank_samples:
         raise ValueError("spike_counts needs a blank_samples of at least 1")
+    if constants.lasting_jump_q8 and constants.blank_samples < 4:
+        raise ValueError("lasting_jump_q8 needs a blank_samples of at least 4")
+    if constants.blunt_q8 and not constants.broad_q8:
+        raise ValueError("blunt_q8 needs a broad_q8")
     # The device must know of a peak by the time that its beat has arrived.
     if constants.beat_points * constants.beat_step_samples - constants.beat_lead_in_samples < 100:
         raise ValueError("the averaged beat must reach 100 samples past the beat's position")

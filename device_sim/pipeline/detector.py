@@ -21,6 +21,8 @@ LEVEL_PARTS = 5
 FLOOR_PARTS = 25
 #: A peak's breadth is a second difference over this many samples on either side.
 BREADTH_SAMPLES = 24
+#: Its sharpness is a sum of second differences over 16 ms, up to this far on either side.
+SHARPNESS_SAMPLES = 8
 
 
 @jit
@@ -117,3 +119,23 @@ def broad_peaks(
             )
         is_broad[i] = breadth > heights[i] * k.broad_q8 >> 8
     return is_broad
+
+
+@jit
+def peak_sharpness(
+    filtered: NDArray[np.int16], positions: NDArray[np.int64], heights: NDArray[np.int64]
+) -> NDArray[np.int64]:
+    """How tightly each peak bends, in 512ths of its height, up to 255.
+
+    A T wave can be as narrow as a QRS complex, but has no corners. The sum is under 2^24.
+    """
+    sharpness = np.zeros(len(positions), np.int64)
+    reach = SHARPNESS_SAMPLES
+    for i in range(len(positions)):
+        middle = max(reach + 2, min(positions[i], len(filtered) - reach - 3))
+        bends = 0
+        for n in range(middle - reach, middle + reach + 1, 2):
+            for lead in range(filtered.shape[1]):
+                bends += abs(2 * filtered[n, lead] - filtered[n - 2, lead] - filtered[n + 2, lead])
+        sharpness[i] = min((bends << 8) // ((heights[i] >> 1) + 1), 255)
+    return sharpness

@@ -14,7 +14,7 @@ from .averager import averaged_beat, dominant_template, gather_beats
 from .beats import choose_beats, median_interval
 from .carry import AGE, AGE_BITS, LEAD_WORDS, LEADS
 from .constants import OK, Constants, packed
-from .detector import activity_of, broad_peaks, find_peaks
+from .detector import activity_of, broad_peaks, find_peaks, peak_sharpness
 from .filters import filter_window
 from .pacing import FEWEST_SPIKES, blank_spikes
 from .quality import (
@@ -57,7 +57,8 @@ def preprocess(
         k: The bundle's constants.
         adc: The converter that gave the counts.
     """
-    blanks, finds_broad, k = k.spike_counts > 0, k.broad_q8 > 0, packed(k)
+    blanks, finds_broad, finds_blunt = k.spike_counts > 0, k.broad_q8 > 0, k.blunt_q8 > 0
+    k = packed(k)
     resampled, raw_missing, clipped = None, 0, False
     if not adc.is_default:
         carry, history = np.split(carry, [LEADS + LEAD_WORDS * counts.shape[1]])
@@ -73,7 +74,8 @@ def preprocess(
     activity, flat = activity_of(filtered, carry, k)
     positions, heights, level, floor = find_peaks(activity, k)
     is_broad = broad_peaks(filtered, positions, heights, k) if finds_broad else None
-    is_beat = choose_beats(positions, heights, level, floor, carry, k, is_broad)
+    sharpness = peak_sharpness(filtered, positions, heights) if finds_blunt else None
+    is_beat = choose_beats(positions, heights, level, floor, carry, k, is_broad, sharpness)
     beats = positions[is_beat]
 
     average, size, noise_permille, noise_q4, median = None, 0, 0, 0, 0

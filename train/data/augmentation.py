@@ -21,6 +21,7 @@ from .beats import Beats
 from .electrodes import CHEST_ELECTRODES, FIRST_CHEST, moved_electrodes
 from .mixing import CENTRE, GRID, Floats, mean_vectors, mixed_leads
 from .reference_beat import ReferenceBeat
+from .torso import worn_mixings
 
 # Standard deviations. Those of sizes and durations are of their logarithms.
 _TURN_DEG, _WAVE_TURN_DEG = 7.0, 6.0
@@ -39,6 +40,9 @@ _FIELD_SHARE = 0.7
 _COMMON_FIELD_WEIGHT = 0.3
 # A misplaced chest electrode lies up to this share of the way to either neighbour.
 _FARTHEST_SHIFT = 0.5
+# Long QT is rare in the data too. This share of hearts have the end of their T wave put off by up
+# to 0.34 s, as far as the grid has room, and the next beat with it.
+_LONG_QT_SHARE, _MOST_QT_DELAY, _LATEST_T_END = 0.14, 85, GRID - 6
 
 _STRIDE = round(HEART_RATE_HZ / RATE_HZ)
 _LAGS = np.arange(-48, 33)
@@ -50,8 +54,8 @@ class Augmenter:
     """Data augmentation: called with rows of `beats`, it returns new beats with exact labels.
 
     `hearts` go with the examples, and `to_device` is (8, leads), from the independent leads.
-    In a share `misplaced` of the beats one of the device's chest electrodes is out of place, while
-    the label stays that of a proper 12-lead ECG.
+    In a share `misplaced` of the beats one of the device's chest electrodes is out of place, and
+    in a share `worn` all are as `torso` has them. The label stays that of a proper 12-lead ECG.
     """
 
     def __init__(
@@ -62,8 +66,9 @@ class Augmenter:
         k: Constants,
         front_end: str,
         misplaced: float = 0.0,
+        worn: float = 0.0,
     ) -> None:
-        self._beats, self._misplaced = beats, misplaced
+        self._beats, self._misplaced, self._worn = beats, misplaced, worn
         self._chest = np.flatnonzero(np.abs(to_device[FIRST_CHEST:]).max(axis=1) > 0.01)
         self._view = _device_view(k, front_end)
         self._projection = np.hstack([KORS.T, to_device])
@@ -81,27 +86,36 @@ class Augmenter:
         self._common_field, self._fields = _lead_fields(self._hearts, self._bounds, self._sizes_mv)
 
     def __call__(
-        self, rows: NDArray[np.intp], strength: float, generator: np.random.Generator
+        self,
+        rows: NDArray[np.intp],
+        strength: float,
+        generator: np.random.Generator,
+        wiring: NDArray[np.float64] | None = None,
     ) -> Beats:
+        """`wiring`, (rows, 8, leads), takes the place of `to_device`, as for swapped electrodes."""
         draw = _Draws(len(rows), strength, generator)
         own = self._heart_of[rows]
         parents = np.column_stack([own, generator.integers(0, len(self._hearts), len(rows))])
         size = draw.factor(_BEAT_SIZE, 1, 1)
-        bounds = _stretched(self._bounds[own], draw)
+        bounds, delays = _with_long_qt(_stretched(self._bounds[own], draw), draw)
+        remainders = self._remainders[rows] * size.astype(np.float32)
+        if wiring is not None:
+            remainders = remainders @ (np.linalg.pinv(self._projection[:, 3:]) @ wiring)
         leads_mv = mixed_leads(
             self._hearts,
             self._bounds,
             parents,
             size * self._shares(parents, draw),
             bounds,
-            self._projections(own, draw),
+            self._projections(own, draw, wiring),
         )
         seen = leads_mv[:, 3:].reshape(-1, GRID) @ self._view.T
         average = seen.reshape(len(rows), -1, len(self._view)).transpose(0, 2, 1)
-        average = self._remainders[rows] * size.astype(np.float32) + average
+        beats = self._beats[rows]
         return replace(
-            self._beats[rows],
-            average=np.ascontiguousarray(np.rint(average).clip(-32767, 32767), np.int16),
+            beats,
+            average=np.rint(average + remainders).clip(-32767, 32767).astype(np.int16, "C"),
+            median_interval_samples=beats.median_interval_samples + delays,
             vectors_mv=mean_vectors(leads_mv, bounds),
         )
 
@@ -115,7 +129,9 @@ class Augmenter:
         shares[:, :, 1] *= draw.factor(_T_SIZE, 1) * np.where(is_inverted, -1, 1)
         return shares
 
-    def _projections(self, own: NDArray[np.intp], draw: "_Draws") -> Floats:
+    def _projections(
+        self, own: NDArray[np.intp], draw: "_Draws", wiring: NDArray[np.float64] | None
+    ) -> Floats:
         """(n, wave, 8, 3 + leads): from a heart to XYZ and the device's leads, once changed.
 
         The heart vector is turned and scaled, and shines through a field that is partly another
@@ -128,20 +144,25 @@ class Augmenter:
         axes_deg[:, 1] += draw.normal(_FAR_TURN_DEG, 3) * (draw.uniform(1) < _FAR_TURNED_SHARE)
         turns = Rotation.from_rotvec(axes_deg.reshape(-1, 3), True).as_matrix().reshape(-1, 2, 3, 3)
         turns *= draw.factor(_AXIS_SIZE, 1, 1, 3)
-        read = (draw.factor(_LEAD_SIZE, 8, 1) * self._readings(draw))[:, None]
+        read = (draw.factor(_LEAD_SIZE, 8, 1) * self._readings(draw, wiring))[:, None]
         change = (turns - np.eye(3)) @ (self._common_field @ read)
         change += turns @ (field_change[:, None] @ read)
         return (read + KORS.T @ change).astype(np.float32)
 
-    def _readings(self, draw: "_Draws") -> NDArray[np.float64]:
+    def _readings(self, draw: "_Draws", wiring: NDArray[np.float64] | None) -> NDArray[np.float64]:
         """(n, 8, 3 + leads): from the independent leads to XYZ and to the device's, as stuck on."""
         readings = np.tile(self._projection, (draw.count, 1, 1))
+        if wiring is not None:
+            readings[:, :, 3:] = wiring
+        share = draw.uniform()
+        if len(rows := np.flatnonzero(share < self._worn)):
+            readings[rows, :, 3:] = worn_mixings(len(rows), draw.generator) @ readings[rows, :, 3:]
         if self._misplaced and len(self._chest):
-            rows = np.flatnonzero(draw.uniform() < self._misplaced)
+            rows = np.flatnonzero(1 - share < self._misplaced)
             shifts = np.zeros((len(rows), CHEST_ELECTRODES))
             moved = np.arange(len(rows)), draw.generator.choice(self._chest, len(rows))
             shifts[moved] = draw.generator.uniform(-_FARTHEST_SHIFT, _FARTHEST_SHIFT, len(rows))
-            readings[rows, :, 3:] = moved_electrodes(shifts) @ self._projection[:, 3:]
+            readings[rows, :, 3:] = moved_electrodes(shifts) @ readings[rows, :, 3:]
         return readings
 
 
@@ -168,6 +189,18 @@ def _stretched(bounds: NDArray[np.float64], draw: _Draws) -> NDArray[np.float64]
     half = (offset - onset) / 2 * qrs_pace
     t_bounds = [middle + half + (bound - offset) * t_pace for bound in (t_onset, end)]
     return np.column_stack([middle - half, middle + half, *t_bounds])
+
+
+def _with_long_qt(
+    bounds: NDArray[np.float64], draw: _Draws
+) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """The bounds with the ST segment and T wave of some hearts stretched, and by how much."""
+    _, offset, t_onset, end = bounds.T
+    is_long = draw.uniform() < _LONG_QT_SHARE * min(draw.strength / _ALWAYS_MIXED, 1)
+    room = np.clip(_LATEST_T_END - end, 0, _MOST_QT_DELAY)
+    delays = (is_long * room * np.sqrt(draw.uniform())).astype(np.int64)
+    later_onset = t_onset + delays * (t_onset - offset) / (end - offset)
+    return np.column_stack([bounds[:, :2], later_onset, end + delays]), delays
 
 
 def _device_view(k: Constants, front_end: str) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -17,7 +18,7 @@ from ...device_sim.pipeline.network_input import (
     signal_context,
     wearer_context,
 )
-from ...device_sim.pipeline.preprocess import preprocess
+from ...device_sim.pipeline.preprocess import Preprocessed, preprocess
 from .examples import Example
 from .noise import Noise
 
@@ -51,6 +52,12 @@ class Beats:
         names = [field.name for field in fields(Beats)]
         return Beats(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
+    @staticmethod
+    def of_no_heart(windows: Sequence[Preprocessed]) -> "Beats":
+        """Rows that belong to no example. Their vectors only fill the place."""
+        wearer = wearer_context(None, None)
+        return _of_rows([_row(-1, True, window, wearer, np.ones(6)) for window in windows])
+
     def inputs(self, k: Constants, *, wearer: bool) -> tuple[NDArray[np.int8], NDArray[np.int8]]:
         """The network's inputs: the beat, and the context of the wearer or else of the signal."""
         scaled, context = _inputs(self.average, self.noise_q4, self.median_interval_samples, k)
@@ -64,6 +71,7 @@ def simulate(
     noises: Sequence[Noise] = (),
     seed: int = 0,
     advance: Callable[[], None] = lambda: None,
+    electrodes: NDArray[np.float64] | None = None,
 ) -> Beats:
     """Run examples through the analogue front end and the fixed-point pipeline.
 
@@ -74,6 +82,8 @@ def simulate(
         noises: If given, each example also gets six copies with noise at -8 to 14 dB.
         seed: Fixes the noise.
         advance: Called for each example.
+        electrodes: (electrodes, leads): how each shows in the leads. If given, the noise of a third
+            of the copies is that of one electrode.
 
     Returns:
         The averaged beat of each window that the device accepts.
@@ -88,16 +98,28 @@ def simulate(
             signals_mv: NDArray[np.floating] = example.device_mv
             if copy:
                 noise = noises[int(generator.integers(len(noises)))]
-                signals_mv = noise.added_to(
-                    signals_mv, generator.uniform(*_SNR_RANGE_DB), generator
-                )
-            counts = to_counts(apply_front_end(signals_mv, RATE_HZ, front_end))
-            window = preprocess(counts, cold_carry(counts.shape[1]), k)
-            if window.average is not None:
-                quality = (window.noise_q4, window.median_interval_samples)
-                rows.append((index, copy > 0, window.average, *quality, wearer, example.vectors_mv))
+                gains = None if electrodes is None or copy % 3 else generator.choice(electrodes)
+                snr_db = generator.uniform(*_SNR_RANGE_DB)
+                signals_mv = noise.added_to(signals_mv, snr_db, generator, gains)
+            if window := accepted(signals_mv, k, front_end):
+                rows.append(_row(index, copy > 0, window, wearer, example.vectors_mv))
             elif not copy:
                 break
+    return _of_rows(rows)
+
+
+def accepted(signals_mv: NDArray[np.floating], k: Constants, front_end: str) -> Preprocessed | None:
+    """Take one window at 250 Hz as far as the averaged beat. Returns None if it is refused."""
+    counts = to_counts(apply_front_end(signals_mv, RATE_HZ, front_end))
+    window = preprocess(counts, cold_carry(counts.shape[1]), k)
+    return None if window.average is None else window
+
+
+def _row(example: int, noisy: bool, window: Preprocessed, *labels: NDArray[Any]) -> tuple[Any, ...]:
+    return example, noisy, window.average, window.noise_q4, window.median_interval_samples, *labels
+
+
+def _of_rows(rows: Sequence[tuple[Any, ...]]) -> Beats:
     return Beats(*(np.array([row[n] for row in rows]) for n in range(len(fields(Beats)))))
 
 

@@ -1,5 +1,6 @@
 """Which record and which patient a recording is. Every split and every score asks here."""
 
+import hashlib
 import os
 import re
 import zlib
@@ -21,6 +22,11 @@ class Identity:
     patient: str
     #: The record's row of the PTB-XL table, if it has one.
     info: RecordInfo | None
+
+
+def pseudonym(name: str) -> str:
+    """Return a digest that stands for an id where the names of files must not be kept."""
+    return hashlib.sha256(name.encode(errors="replace")).hexdigest()[:32]
 
 
 def patient_id(path: str | os.PathLike[str]) -> str | None:

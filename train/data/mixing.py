@@ -51,8 +51,10 @@ def mixed_leads(
             for t in range(GRID):
                 if t < offset:
                     at = own_onset + (t - onset) * (qrs_pace if t > onset else 1)
-                else:
+                elif t < end:
                     at = own_offset + (t - offset) * t_pace
+                else:
+                    at = own_end + t - end
                 at = min(max(at, 0), GRID - 1.001)
                 before, share = int(at), qrs_share + (t_share - qrs_share) * ramp[t]
                 late = np.float32((at - before) * share)

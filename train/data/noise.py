@@ -17,15 +17,25 @@ class Noise:
     signals: NDArray[np.float32]
 
     def added_to(
-        self, signals_mv: NDArray[np.floating], snr_db: float, generator: np.random.Generator
+        self,
+        signals_mv: NDArray[np.floating],
+        snr_db: float,
+        generator: np.random.Generator,
+        gains: NDArray[np.float64] | None = None,
     ) -> NDArray[np.float64]:
-        """Each lead gets a stretch of its own, at `snr_db` as a ratio of variances in that lead."""
-        samples, leads = signals_mv.shape
+        """Each lead gets a stretch of its own, at `snr_db` as a ratio of variances in that lead.
+
+        With `gains`, all leads share one stretch in those proportions, as from one electrode.
+        """
+        samples, leads = len(signals_mv), signals_mv.shape[1] if gains is None else 1
         starts = generator.integers(0, len(self.signals) - samples + 1, leads)
         channels = generator.integers(0, self.signals.shape[1], leads)
         noise = self.signals[np.arange(samples)[:, None] + starts, channels].astype(np.float64)
         noise -= noise.mean(axis=0)
-        gain = signals_mv.std(axis=0) / np.maximum(noise.std(axis=0), 1e-9) * 10 ** (-snr_db / 20)
+        sizes_mv = (
+            signals_mv.std(axis=0) if gains is None else gains * signals_mv.std(axis=0).mean()
+        )
+        gain = sizes_mv / np.maximum(noise.std(axis=0), 1e-9) * 10 ** (-snr_db / 20)
         return signals_mv + gain * noise
 
 

@@ -9,9 +9,8 @@ from .float_network import FloatNetwork
 
 #: The share of windows whose reference the interval is meant to hold.
 LEVEL = 0.9
-#: The network's outputs: both vectors; the reach of the interval down and up, in radians; and a
-#: value that is positive if the arm electrodes are swapped.
-VECTORS, REACH, SWAP = slice(0, 6), slice(6, 8), 8
+#: The network's first outputs: both vectors, and the interval's reach down and up, in radians.
+VECTORS, REACH = slice(0, 6), slice(6, 8)
 
 _LEAST_REACH_RAD = 1e-3
 # A network that has learnt nothing asks for any factor, and all outputs share one int8 scale.

@@ -23,7 +23,8 @@ def deep_network(
     """As `small_network`, with shorter kernels and two hidden layers."""
     taps = (6, 5, 5, *[3] * depth)[:depth]
     channels = [_fours(kernels * min(1 + n * 2 / 3, 2)) for n in range(depth)]
-    hidden = [_fours(kernels * 8 / 3), _fours(2 * kernels)]
+    # Dense layers cost few instructions, and the guards need them even where convolutions are few.
+    hidden = [_fours(max(kernels * 8 / 3, 64)), _fours(max(2 * kernels, 48))]
     return _strided("deep", (points, leads), taps, channels, hidden, outputs, seed)
 
 

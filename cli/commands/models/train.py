@@ -70,7 +70,13 @@ def train(
     ] = None,
     misplaced: Annotated[
         float | None,
-        _setting("The share of windows with a chest electrode out of place.", "0; deep: 0.15"),
+        _setting("The share of windows with a chest electrode out of place.", "0; deep: 0.08"),
+    ] = None,
+    worn: Annotated[
+        float | None, _setting("The share of windows that are as worn on a torso.", "0.5; paper: 0")
+    ] = None,
+    start_from: Annotated[
+        str | None, _setting("Begin with the weights of a model of these layers.", "none", "MODEL")
     ] = None,
     fast_weight: Annotated[
         float | None, _setting("How much more often fast hearts are drawn.", "1; deep: 2.5")
@@ -110,6 +116,7 @@ def train(
         weight_decay=weight_decay,
         variation=variation,
         misplaced=misplaced,
+        worn=worn,
         fast_weight=fast_weight,
         split=split,
         front_end=front_end,
@@ -124,6 +131,7 @@ def train(
         noise=noise or (),
         credits=credit or (),
         caveats=caveat or (),
+        start_from=start_from,
         progress=progress,
     )
     save_run(run, folder)

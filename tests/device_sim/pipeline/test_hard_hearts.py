@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from qrstkit import (
+    Bundle,
     Simulator,
     example_recording,
     load_model,
@@ -16,9 +17,16 @@ from qrstkit import (
 )
 from qrstkit.boards.verify import built_targets, verify_windows
 from qrstkit.device_sim.pipeline.carry import AGE, AGE_BITS
-from qrstkit.device_sim.pipeline.constants import FULL_SCALE, LATEST_CONSTANTS, NO_SAMPLE
+from qrstkit.device_sim.pipeline.constants import (
+    FULL_SCALE,
+    LATEST_CONSTANTS,
+    NO_SAMPLE,
+    RELEASED_CONSTANTS,
+)
+from qrstkit.ecg.leads import INDEPENDENT_LEADS
 from support.extremes import extreme_counts
 from support.hard_hearts import PACING, with_spikes, with_tall_t
+from support.mistakes import simulator_ecg, with_narrow_t
 
 FIRST = load_model("three-lead")
 LATEST = replace(FIRST, constants=LATEST_CONSTANTS)
@@ -74,8 +82,9 @@ def test_the_c_gives_the_same_bits_with_a_spike_on_a_windows_edge(heart):
 
 
 @pytest.mark.parametrize("leads", ["II", "I,II,V2"])
-def test_the_c_misses_no_spike_or_rail_at_the_limits_of_its_quick_check(leads):
-    bundle, generator = load_model("none", leads), np.random.default_rng(0)
+@pytest.mark.parametrize("constants", RELEASED_CONSTANTS[:2], ids=["latest", "second"])
+def test_the_c_misses_no_spike_or_rail_at_the_limits_of_its_quick_check(leads, constants):
+    bundle, generator = Bundle(tuple(leads.split(",")), constants), np.random.default_rng(0)
     shape, limit = (5000, len(bundle.leads)), bundle.constants.spike_counts
     streams = []
     for start in (0, FULL_SCALE - 30_000, 30_000 - FULL_SCALE):
@@ -84,6 +93,22 @@ def test_the_c_misses_no_spike_or_rail_at_the_limits_of_its_quick_check(leads):
         counts = start + np.cumsum(sizes * signs, axis=0)
         counts[[3004, 3509], -1] = NO_SAMPLE, -(2**31)
         streams.append(Simulator(bundle).push(counts.clip(NO_SAMPLE, FULL_SCALE).astype(np.int32)))
-    assert streams[0][0].paced and streams[1][0].status == "saturation"
+    # These jumps never fall back, so only the earlier constants take them for spikes.
+    assert streams[0][0].paced == (not constants.lasting_jump_q8)
+    assert streams[1][0].status == "saturation"
     with built_targets(bundle, ["host"]) as targets:
         assert [verify_windows(targets["host"], w).first_mismatch for w in streams] == [None] * 3
+
+
+@pytest.mark.parametrize("qrs_s", [0.04, 0.05, 0.06, 0.08])
+def test_a_simulators_steep_qrs_complex_is_not_paced(qrs_s):
+    (window,) = replay(simulator_ecg(qrs_s), "none", leads="I,II,V2")
+    assert (window.status, window.paced) == ("ok", False)
+    assert window.heart_rate_bpm == pytest.approx(60 / 0.803, abs=0.3)
+
+
+def test_a_tall_narrow_t_wave_is_no_beat():
+    ecg = example_recording().select(INDEPENDENT_LEADS)
+    (reference,) = measure(ecg)
+    (window,) = replay(with_narrow_t(ecg, reference), "none", leads="I,II,V2")
+    assert window.heart_rate_bpm == pytest.approx(reference.heart_rate_bpm, abs=1)

@@ -10,7 +10,7 @@ from qrstkit.train.settings import Settings
 
 @pytest.mark.parametrize("weight", [1, 3])
 def test_fast_hearts_are_drawn_more_often_by_their_weight(examples, weight):
-    settings = Settings(variation=0, fast_weight=weight)
+    settings = Settings(variation=0, worn=0, fast_weight=weight)
     beats = simulate(examples, settings.constants)
     is_fast = np.arange(len(beats)) < len(beats) / 2
     beats = replace(beats, median_interval_samples=np.where(is_fast, 125, 250))
