@@ -16,6 +16,11 @@ from .cases import Case, Evaluator
 from .data.folds import paths_in_folds
 from .scores import Scores, score, summary
 
+_AS_WORN = (
+    "As worn: the limb electrodes are on the torso, and each chest electrode is off by 1 cm (SD) "
+    "across and up. This is simulated from one man's body surface map, varied for each record."
+)
+
 _log = logging.getLogger(__name__)
 
 
@@ -36,6 +41,8 @@ def evaluate(
     *,
     folds: Collection[int] | None = None,
     settings: DeviceSettings | None = None,
+    as_worn: bool = False,
+    limit: int | None = None,
     progress: Progress = no_progress,
 ) -> Evaluation:
     """Score a model against the reference measurement, as `qrstkit evaluate` does.
@@ -46,22 +53,25 @@ def evaluate(
         folds: The PTB-XL folds to score, training patients and all. By default it takes folds 9
             and 10, and leaves out every patient of any data set that the model was trained on.
         settings: The device's settings, of which the limit of a wide angle is scored.
+        as_worn: Give the device its leads as on a simulated torso. The reference keeps its own.
+        limit: Take only this many of the recordings that are in the folds.
         progress: Told of the pass over the files, unless a `Batch` brings its own.
 
     Raises:
         QrstkitError: The model has no network, or no recording is left to score.
     """
     bundle, settings = load_model(model), settings or DeviceSettings()
-    evaluator = Evaluator(bundle, settings)
+    evaluator = Evaluator(bundle, settings, as_worn)
     batch = as_batch(recordings, progress)
     found, wanted = len(batch.paths), folds or TEST_FOLDS
     batch.paths = paths_in_folds(batch.paths, wanted)
     if left_out := found - len(batch.paths):
         listed = ", ".join(map(str, wanted))
         _log.info("Leaving out %d PTB-XL records of other folds than %s.", left_out, listed)
+    batch.paths = batch.paths[:limit]
     cases = [case for some in batch.run("Evaluating", evaluator) for case in some]
     batch.raise_if_all_failed()
-    notices = []
+    notices = [_AS_WORN] if as_worn else []
     if seen := sum(case.seen for case in cases):
         if folds:
             notices.append(

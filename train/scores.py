@@ -19,11 +19,11 @@ _Z = 1.96
 
 @dataclass(frozen=True)
 class Estimate:
-    """A figure with its 95% interval."""
+    """A figure with its 95% interval, which one patient alone does not give."""
 
     value: float
-    low: float
-    high: float
+    low: float | None
+    high: float | None
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Errors:
 
 @dataclass(frozen=True)
 class Share:
-    """`count` windows of `total`. The 95% interval is Wilson's; with no windows, all is None."""
+    """`count` windows of `total`. The 95% interval is Wilson's; one window gives none."""
 
     count: int
     total: int
@@ -124,18 +124,16 @@ def errors_of(cases: Sequence[Case], method: str = "int8") -> Errors:
         middle = (drawn[(len(drawn) - 1) // 2] + drawn[len(drawn) // 2]) / 2
         row[:] = np.sqrt(drawn @ drawn / len(drawn)), drawn.mean(), middle
     values = (np.sqrt(np.mean(sizes**2)), sizes.mean(), np.median(sizes))
-    lows, highs = np.percentile(draws, (2.5, 97.5), axis=0)
-    rmse, mean, median = (
-        Estimate(*map(float, row)) for row in zip(values, lows, highs, strict=True)
-    )
+    limits = np.percentile(draws, (2.5, 97.5), axis=0).T.tolist() if count > 1 else [[None] * 2] * 3
+    rmse, mean, median = (Estimate(float(v), *ends) for v, ends in zip(values, limits, strict=True))
     return Errors(len(sizes), rmse, mean, median)
 
 
 def share_of(outcomes: Sequence[bool]) -> Share:
     """Count the true outcomes, with Wilson's 95% interval."""
     count, total = int(sum(outcomes)), len(outcomes)
-    if not total:
-        return Share(0, 0, None, None, None)
+    if total < 2:
+        return Share(count, total, float(count) if total else None, None, None)
     middle = (count + _Z**2 / 2) / (total + _Z**2)
     reach = _Z * (count * (total - count) / total + _Z**2 / 4) ** 0.5 / (total + _Z**2)
     return Share(count, total, count / total, max(middle - reach, 0), min(middle + reach, 1))
@@ -194,6 +192,8 @@ def score(cases: Sequence[Case], wide_limit_deg: float = WIDE_LIMIT_DEG) -> Scor
         for low, high in pairwise(RANGE_EDGES_DEG)
     }
     limits = np.percentile(differences_deg(scored), (50, 2.5, 97.5)).tolist() if scored else None
+    if limits and len(scored) == 1:
+        limits[1:] = None, None
     swaps = [case.arms_swapped for case in scored if case.arms_swapped is not None]
     return Scores(
         windows=len(cases),

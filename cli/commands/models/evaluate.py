@@ -15,10 +15,12 @@ from ...options.model import chosen_model
 from ...options.outputs import check_outputs
 from ...options.shared import (
     JobsOption,
+    LimitOption,
     ModelOption,
     PathsArgument,
     ReportOption,
     WideLimitOption,
+    WiringCheckedFlag,
     device_settings,
 )
 from ...output.method_titles import METHOD_TITLES
@@ -39,6 +41,15 @@ def evaluate(
         ),
     ] = None,
     wide_limit: WideLimitOption = None,
+    wiring_checked: WiringCheckedFlag = False,
+    as_worn: Annotated[
+        bool,
+        typer.Option(
+            "--as-worn",
+            help="Simulate limb electrodes on the torso, and chest ones about 1 cm out of place.",
+        ),
+    ] = False,
+    limit: LimitOption = None,
     store: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Keep the main scores in the bundle's file, as NAME."),
@@ -55,7 +66,7 @@ def evaluate(
     chosen = chosen_model(model)
     bundle = chosen.bundle
     model = bundle.source
-    settings = device_settings(None, None, wide_limit)
+    settings = device_settings(None, None, wide_limit, wiring_checked)
     if store is not None:
         if model in shipped_models():
             raise QrstkitError(
@@ -65,13 +76,15 @@ def evaluate(
     wanted = _parse_folds(folds) if folds else None
     check_outputs([report], [*paths, model], read_options)
     batch = open_batch(paths, jobs, read_options=read_options)
-    found = evaluation.evaluate(batch, bundle, folds=wanted, settings=settings)
+    found = evaluation.evaluate(
+        batch, bundle, folds=wanted, settings=settings, as_worn=as_worn, limit=limit
+    )
     scores = found.scores
     if store is not None:
         evaluation.store_scores(found, store, model)
     chosen.announce()
     if as_json:
-        document = {**asdict(scores), "coverage": scores.coverage}
+        document = {**asdict(scores), "coverage": scores.coverage, "as_worn": as_worn}
         print_json(document | chosen.json | batch_json(batch))
     else:
         _show(scores)
@@ -94,6 +107,8 @@ def _parse_folds(text: str) -> tuple[int, ...]:
 
 
 def _with_interval(estimate: "Estimate") -> str:
+    if estimate.low is None:
+        return f"{estimate.value:.1f}"
     return f"{estimate.value:.1f} ({estimate.low:.1f}–{estimate.high:.1f})"
 
 
