@@ -22,7 +22,7 @@ from ..settings import DeviceSettings
 from ..simulator import Simulator
 from .archive import array_bytes, manifest_bytes, opened, parse_manifest, read_array, write_archive
 
-#: Version 2 adds the converter. A file with the default converter is still written as version 1.
+#: Version 2 adds the converter.
 GOLDEN_VERSION = 2
 _KIND = "golden file"
 _SUITE = "qrstkit.replay"
@@ -99,11 +99,9 @@ def write_golden(
         "model_hash": bundle.hash,
         "leads": bundle.leads,
         "stages": list(reached),
+        "adc": str(bundle.adc),
     }
-    version = 1
-    if not bundle.adc.is_default:
-        version, fields["adc"] = GOLDEN_VERSION, str(bundle.adc)
-    arrays["manifest"] = np.array(manifest_bytes(_KIND, version, fields).decode())
+    arrays["manifest"] = np.array(manifest_bytes(_KIND, GOLDEN_VERSION, fields).decode())
     write_archive(path, {f"{name}.npy": array_bytes(array) for name, array in arrays.items()})
 
 
