@@ -42,9 +42,19 @@ _TFLITE, _WEIGHTS = "model.tflite", "weights.npz"
 ModelSpec = Bundle | str | os.PathLike[str]
 
 
-def shipped_models() -> list[str]:
-    """List the names of the models that come with qrstkit."""
-    return sorted(path.stem for path in _SHIPPED.glob("*.qrst"))
+@functools.cache
+def _shipped_paths() -> dict[str, Path]:
+    """By name: the default, today's other models, and then those in `superseded`."""
+    paths = sorted(
+        _SHIPPED.rglob("*.qrst"), key=lambda p: (p.stem != DEFAULT_MODEL, len(p.parts), p)
+    )
+    return {path.stem: path for path in paths}
+
+
+def shipped_models(superseded: bool = True) -> list[str]:
+    """List the names of the models that come with qrstkit, the default first."""
+    paths = _shipped_paths().items()
+    return [name for name, path in paths if superseded or path.parent == _SHIPPED]
 
 
 def load_model(
@@ -68,11 +78,11 @@ def load_model(
             raise QrstkitError("--model none needs --leads, such as --leads MLII,V1.")
         return Bundle(leads, LATEST_CONSTANTS, source=NO_MODEL)
     elif isinstance(model, str) and model in shipped_models():
-        bundle = _read(_SHIPPED / f"{model}.qrst", model)
+        bundle = _read(_shipped_paths()[model], model)
     elif Path(model).exists():
         bundle = _read(Path(model), os.fspath(model))
     else:
-        names = ", ".join(shipped_models())
+        names = ", ".join(shipped_models(superseded=False))
         raise FileError(model, f"no such bundle, nor the name of a shipped model ({names}).")
     if leads is not None and leads != bundle.leads:
         raise QrstkitError(
@@ -94,7 +104,7 @@ def _shipped_bundle(name: str) -> Bundle:
 
 def shipped_bundles() -> Iterator[Bundle]:
     """Yield the shipped models, the default first. Each is read once, when it is first reached."""
-    return map(_shipped_bundle, sorted(shipped_models(), key=lambda name: name != DEFAULT_MODEL))
+    return map(_shipped_bundle, shipped_models())
 
 
 def fitting_model(leads: Sequence[str]) -> Bundle:
@@ -104,7 +114,7 @@ def fitting_model(leads: Sequence[str]) -> Bundle:
     leads do, and else "none".
     """
     fitting = []
-    for bundle in shipped_bundles():
+    for bundle in map(_shipped_bundle, shipped_models(superseded=False)):
         if all(derivation(lead, leads) for lead in bundle.leads):
             if bundle.source == DEFAULT_MODEL:
                 return bundle

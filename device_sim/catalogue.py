@@ -23,13 +23,16 @@ class ModelSummary:
     coverage: float
     #: The network's multiply-accumulates in a window.
     macs: int
-    #: Whether every other model has a larger mean error, or needs more electrodes.
+    #: Whether every other of today's models has a larger mean error, or needs more electrodes.
     is_recommended: bool
+    #: A later generation takes its place. It ships for the devices and files that have it.
+    is_superseded: bool
 
 
-def list_models() -> list[ModelSummary]:
-    """Describe each shipped model from its bundle, the most accurate first."""
-    bundles = {name: load_model(name) for name in shipped_models()}
+def list_models(superseded: bool = False) -> list[ModelSummary]:
+    """Describe today's models, and if asked the superseded ones, the most accurate first."""
+    current = shipped_models(superseded=False)
+    bundles = {name: load_model(name) for name in shipped_models(superseded)}
     scores = {name: bundle.scores[TEST_SCORES] for name, bundle in bundles.items()}
     summaries: list[ModelSummary] = []
     for name in sorted(bundles, key=lambda name: scores[name]["mean_deg"]):
@@ -46,7 +49,9 @@ def list_models() -> list[ModelSummary]:
                 median_error_deg=score["median_deg"],
                 coverage=score["coverage"],
                 macs=bundle.network.macs if bundle.network else 0,
-                is_recommended=all(len(s.electrodes) > len(electrodes) for s in summaries),
+                is_recommended=name in current
+                and all(s.is_superseded or len(s.electrodes) > len(electrodes) for s in summaries),
+                is_superseded=name not in current,
             )
         )
     return summaries

@@ -1,21 +1,29 @@
 """`qrstkit models`: the models that ship, and which to choose."""
 
 from dataclasses import asdict
+from typing import Annotated
+
+import typer
 
 from ...output.terminal import JsonFlag, print_json, print_table, say
 
 
-def models(as_json: JsonFlag = False) -> None:
+def models(
+    superseded: Annotated[
+        bool, typer.Option("--all", help="List the superseded models too.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
     """List the shipped models with their electrodes, error and cost, and say which to choose."""
     from ....device_sim.catalogue import list_models
 
-    found = list_models()
+    found = list_models(superseded)
     if as_json:
         print_json({"models": [asdict(model) for model in found]})
         return
     rows = [
         (
-            model.name + (" (default)" if model.is_default else ""),
+            model.name + " (default)" * model.is_default + " (superseded)" * model.is_superseded,
             " ".join(model.electrodes),
             f"{model.mean_error_deg:.2f}° / {model.median_error_deg:.2f}°",
             f"{model.coverage:.1%}",
