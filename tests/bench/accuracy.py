@@ -3,71 +3,43 @@
     QRSTKIT_DATA=FOLDER PYTHONPATH=tests python tests/bench/accuracy.py [MODEL...]
 
 FOLDER holds ptbxl/, chapman/, cinc2011/, nstdb/ and published_angles*.csv. A MODEL is a shipped
-one, a bundle, or the folder of a run, which is scored in floats. `NAME-v2` is also compared with
-`NAME`, on the records that both answer.
+one, a bundle, or the folder of a run, which is scored in floats. `NAME-v3` is also compared with
+the generation before it, on the records that both answer.
 """
 
 import csv
 import os
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from qrstkit.device_sim.bundle import Bundle
-from qrstkit.device_sim.bundle_file import load_model
+from qrstkit.device_sim.bundle_file import load_model, shipped_models
 from qrstkit.device_sim.front_end import apply_front_end
 from qrstkit.device_sim.pipeline.constants import RATE_HZ
 from qrstkit.device_sim.replay import replay
 from qrstkit.ecg.datasets.ptbxl import TEST_FOLDS
 from qrstkit.ecg.leads import INDEPENDENT_LEADS, needed_electrodes
 from qrstkit.ecg.reading import find_recordings, read_recording
-from qrstkit.ecg.recording import Recording
-from qrstkit.ecg.reference.measure import measure
 from qrstkit.train.cases import Case
 from qrstkit.train.data.beats import simulate
 from qrstkit.train.data.electrodes import moved_electrodes
 from qrstkit.train.data.examples import examples_of
 from qrstkit.train.data.folds import paths_in_folds
-from qrstkit.train.data.identity import Identity, identify
 from qrstkit.train.data.noise import split_noise
 from qrstkit.train.networks.interval import angles_rad
 from qrstkit.train.run import load_run
 from qrstkit.train.scores import answered, differences_deg, interval_scores, wide_scores
-from support.hard_hearts import with_arms_swapped
+from support.subjects import subjects_in
 
-MODELS = [
-    *("four-electrode", "three-electrode"),
-    *("three-lead-v2", "four-lead-v2", "limb-v2", "chest-patch-v2"),
-]
 FAST_BPM = 110
 #: Every third record is disturbed, in each of the ways.
 DISTURBED = slice(None, None, 3)
 NOISES = ("bw", "em", "ma")
 MAINS_MV = 0.5
 CHEST = INDEPENDENT_LEADS[2:]
-
-
-@dataclass(frozen=True)
-class Subject:
-    recording: Recording
-    identity: Identity
-    reference_deg: float
-    heart_rate_bpm: float
-
-
-def subjects_in(folder, keep=lambda path: True):
-    """The records that the reference accepts, at the device's rate; of PTB-XL, folds 9 and 10."""
-    subjects = []
-    for path in filter(keep, paths_in_folds(find_recordings([folder]), TEST_FOLDS)):
-        recording = read_recording(path)
-        if (found := measure(recording)[0]).angle_deg is not None:
-            leads = recording.select(INDEPENDENT_LEADS).resampled(RATE_HZ)
-            subjects.append(
-                Subject(leads, identify(recording), found.angle_deg, found.heart_rate_bpm)
-            )
-    return subjects
 
 
 def is_held_out_of_chapman(path):
@@ -96,14 +68,13 @@ def cases_of(bundle, subjects, disturb=lambda recording, leads: recording):
                 seen=False,
                 reference_status="ok",
                 status=window.status,
-                reference_deg=subject.reference_deg,
+                reference_deg=subject.reference.angle_deg,
                 int8_deg=window.angle_deg,
                 float_deg=None,
                 least_squares_deg=None,
                 average=None,
                 interval_deg=window.interval_centideg and (window.low_deg, window.high_deg),
                 wide=window.wide,
-                arms_swapped=window.arms_swapped,
             )
         )
     return cases
@@ -155,10 +126,6 @@ def answered_percent(cases):
     return 100 * len(answered(cases)) / len(cases)
 
 
-def flagged_percent(cases):
-    return 100 * np.mean([case.arms_swapped for case in answered(cases)])
-
-
 def _effect(clean, disturbed):
     """On the windows that have an angle both times."""
     both = [pair for pair in zip(clean, disturbed, strict=True) if len(answered(pair)) == 2]
@@ -194,7 +161,7 @@ def _gain(earlier, cases):
 
 def by_test_set(bundle, sets, published):
     found = {name: cases_of(bundle, subjects) for name, subjects in sets.items()}
-    rates_bpm = [subject.heart_rate_bpm for subject in sets["ptbxl"] + sets["chapman"]]
+    rates_bpm = [subject.reference.heart_rate_bpm for subject in sets["ptbxl"] + sets["chapman"]]
     both = zip(found["ptbxl"] + found["chapman"], rates_bpm, strict=True)
     return found | {
         "published": against(published, found["ptbxl"]),
@@ -206,8 +173,9 @@ def report_bundle(bundle: Bundle, data, sets):
     print(f"{bundle.source} ({','.join(bundle.leads)}): RMSE / mean / median in degrees")
     published = published_angles(data)
     found, earlier = by_test_set(bundle, sets, published), None
-    if (name := Path(bundle.source).stem).endswith("-v2"):
-        earlier = by_test_set(load_model(name.removesuffix("-v2")), sets, published)
+    if (name := Path(bundle.source).stem).endswith("-v3"):
+        names = [n for n in (name.replace("-v3", "-v2"), name[:-3]) if n in shipped_models()]
+        earlier = by_test_set(load_model(names[0]), sets, published)
     for name, cases in found.items():
         _row(
             name,
@@ -247,13 +215,6 @@ def report_disturbed(bundle, data, subjects, clean):
         cases = cases_of(bundle, subjects, disturb)
         effect = _effect(clean, cases) if answered(cases) else "no angle"
         _row(title, effect, f"{answered_percent(cases):.1f}% answered", _holds(cases))
-    if bundle.network.output.size == 9:
-        swapped = cases_of(bundle, subjects, lambda recording, leads: with_arms_swapped(recording))
-        _row(
-            "arms swapped",
-            f"{flagged_percent(swapped):.1f}% flagged",
-            f"{flagged_percent(clean):.1f}% of correct ones",
-        )
 
 
 def report_run(folder, data):
@@ -277,7 +238,7 @@ def main():
     if not os.environ.get("QRSTKIT_DATA"):
         sys.exit(__doc__)
     data = Path(os.environ["QRSTKIT_DATA"])
-    models = sys.argv[1:] or MODELS
+    models = sys.argv[1:] or shipped_models(superseded=False)
     runs = [model for model in models if Path(model).is_dir()]
     if bundles := [load_model(model) for model in models if model not in runs]:
         sets = {
