@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...ecg.recording import WINDOW_S
 from ..outcome import NO_RESULT, Result, true_heart_rate_bpm, window_json
-from ..pipeline.change import ChangeEvent
+from ..pipeline.change import AXIS, ChangeEvent
 
 #: What the simulator made of a window. Any other `validation` says why it is unchecked.
 EQUAL, DIFFERS, UNKNOWN_MODEL, COMPUTED_ON_HOST = "equal", "differs", "unknown_model", "host"
@@ -132,6 +132,11 @@ class ChangeReport(Event):
     @property
     def time_s(self) -> float:
         return self.marked_s
+
+    @property
+    def is_axis_shift(self) -> bool:
+        """Whether both vectors turned together, as with posture. That is no lasting change."""
+        return AXIS in self.moved
 
 
 @dataclass(frozen=True)

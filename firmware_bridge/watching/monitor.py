@@ -2,20 +2,28 @@
 
 import threading
 from collections import Counter, deque
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
-from ...device_sim.files.log_entries import DIFFERS, EQUAL, ChangeReport, Marker, WindowReport
+from ...device_sim.files.log_entries import (
+    DIFFERS,
+    EQUAL,
+    ChangeReport,
+    LinkChange,
+    Marker,
+    WindowReport,
+)
 from ...device_sim.pipeline.constants import NO_SAMPLE, RATE_HZ
 from ..streaming.base import Stream
 from ..updates import DeviceState, SampleBlock, SignOfLife, Update
 from .electrodes import OFF, ON, electrode_states
+from .outages import Outage, OutageTally
 
 #: How much signal is kept, a day of windows, and so many changes and markers.
-_KEPT_S, _KEPT_WINDOWS, _KEPT_EVENTS = 120, 8640, 1000
+_KEPT_S, _KEPT_WINDOWS, _KEPT_EVENTS = 600, 8640, 1000
 #: A lead is off if it has had no usable sample for this long.
 _LEAD_OFF_S = 0.5
 
@@ -39,6 +47,7 @@ class Monitor:
         self._blocks: deque[SampleBlock] = deque()
         self._live: deque[SampleBlock] = deque()
         self._caught_up_from_s = 0.0
+        self._outages = OutageTally()
         self._averaged: WindowReport | None = None
         # A ring: the start, the angle and its interval of each window.
         self._trend = np.full((_KEPT_WINDOWS, 4), np.nan)
@@ -46,6 +55,8 @@ class Monitor:
     def add(self, update: Update) -> None:
         """Take the stream's next update."""
         with self._lock:
+            if isinstance(update, SampleBlock | SignOfLife | DeviceState):
+                self._outages.hear()
             if isinstance(update, SampleBlock):
                 self._add_samples(update)
             elif isinstance(update, WindowReport):
@@ -58,6 +69,22 @@ class Monitor:
                 self._add_state(update)
             elif isinstance(update, SignOfLife):
                 self.seconds = update.time_s
+            elif isinstance(update, LinkChange):
+                # Outages are placed by the samples' numbers, which no clock corrects.
+                newest, rate_hz = self._live or self._blocks, self.stream.info.rate_hz
+                time_s = newest[-1].end_sample / rate_hz if newest else update.time_s
+                self._outages.add_link_change(replace(update, time_s=time_s))
+
+    @property
+    def down_s(self) -> float | None:
+        """How long the link has been down, through all attempts; None if it is up."""
+        with self._lock:
+            return self._outages.down_s
+
+    def outages(self) -> list[Outage]:
+        """Return the times that the link was down, oldest first."""
+        with self._lock:
+            return [replace(outage) for outage in self._outages.outages]
 
     def summary(self) -> dict[str, Any]:
         """Return the totals so far, as JSON."""
@@ -145,9 +172,12 @@ class Monitor:
         return electrode_states(info.leads, [info.leads[n] for n in np.flatnonzero(is_off)])
 
     def _add_samples(self, block: SampleBlock) -> None:
+        rate_hz, missing_before = self.stream.info.rate_hz, self.missing_samples
         self.received_samples += len(block.counts)
         self.missing_samples = block.end_sample - self.received_samples
-        self.seconds = block.end_sample / self.stream.info.rate_hz
+        self.seconds = block.end_sample / rate_hz
+        lost_s = (self.missing_samples - missing_before) / rate_hz
+        self._outages.add_signal(block.first_sample / rate_hz, self.seconds, lost_s)
         self._keep(self._blocks, block)
         while self._live and self._live[0].end_sample <= block.end_sample:
             self._live.popleft()
@@ -165,10 +195,10 @@ class Monitor:
         newest = self._live or self._blocks
         if state.live and not (newest and state.live.first_sample < newest[-1].end_sample):
             self._keep(self._live, state.live)
+            self._outages.add_live(state.live.first_sample / self.stream.info.rate_hz)
 
     def _add_window(self, report: WindowReport) -> None:
-        fields = report.as_json()
-        row = [fields[key] for key in ("start_s", "angle_deg", "low_deg", "high_deg")]
+        row = [report.start_s, report.angle_deg, report.low_deg, report.high_deg]
         self._trend[self.statuses.total() % _KEPT_WINDOWS] = np.array(row, float)
         self.statuses[report.status] += 1
         self.validations[report.validation] += 1
