@@ -2,10 +2,11 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ..ecg.errors import FileError
+from ..ecg.formats.writers.survey import is_gap
 from ..ecg.formats.writers.writing import Written, write_recording
 from ..ecg.read_options import ReadOptions
 from ..ecg.reading import AnyRecording, find_one_recording, open_recording
@@ -13,6 +14,7 @@ from ..ecg.recording import WINDOW_S, Annotation
 from ..ecg.runtime.progress import Progress, no_progress
 from .files.log_entries import ChangeReport, Marker, WindowReport
 from .files.stream_log import LOG_SUFFIX, StreamLog
+from .pipeline.constants import STATUSES
 
 _FLAGS = {"wide": "wide angle", "paced": "paced", "arms_swapped": "arms swapped"}
 
@@ -29,8 +31,9 @@ def convert(
 ) -> Written:
     """Write a recording as EDF+, BDF+, WFDB or CSV, as `qrstkit data convert` does.
 
-    Gaps become annotations. For a recording of `stream` or `download`, so do each window's result,
-    the changes and the markers in its log. Nothing about the patient is copied.
+    Its annotations, clock time, declared filters and mark of derived leads are kept. Gaps become
+    annotations, and so do the results, changes and markers in the log of `stream` or `download`.
+    The patient's name and id are not copied.
 
     Args:
         recording: A file, a folder with one recording, or a recording in memory.
@@ -60,6 +63,16 @@ def convert(
         for note in notes:
             _log.warning("%s: %s", path, note)
     return written
+
+
+def events_among(annotations: Iterable[Annotation]) -> list[Annotation]:
+    """Leave out the labels of single beats, and the gaps and results that `convert` added."""
+    return [
+        annotation
+        for annotation in annotations
+        if not (annotation.is_beat or is_gap(annotation))
+        and not (annotation.duration_s == WINDOW_S and annotation.text.split(",")[0] in STATUSES)
+    ]
 
 
 def log_annotations(log: StreamLog) -> Iterator[Annotation]:

@@ -15,6 +15,8 @@ from .titles import parse_title
 
 #: Every result, of the reference and of a device, is of this many seconds.
 WINDOW_S = 10
+#: With one of WFDB's mnemonics after it, the text of a beat's label.
+BEAT_PREFIX = "beat "
 
 _LIMB_LEADS = STANDARD_LEADS[:6]
 _MAY_BE_LEADS = ("channel", "unknown")
@@ -28,6 +30,11 @@ class Annotation:
     onset_s: float
     duration_s: float
     text: str
+
+    @property
+    def is_beat(self) -> bool:
+        """Whether it labels one beat, as `beat N` does."""
+        return self.text[:-1] == BEAT_PREFIX
 
 
 @dataclass(frozen=True, eq=False)

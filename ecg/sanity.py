@@ -47,6 +47,13 @@ def typical_span_mv(recording: RecordingStream) -> float | None:
     return float(np.median(spans_mv[spans_mv > 0])) if (spans_mv > 0).any() else None
 
 
+def is_in_whole_numbers(recording: RecordingStream) -> bool:
+    """Whether a lead moves, and only in steps of 1, as a converter's counts do."""
+    stretches = _stretches(recording)
+    with np.errstate(all="ignore"):
+        return bool(stretches) and not any((stretch % 1 > 0).any() for stretch in stretches)
+
+
 def implausibilities(recording: RecordingStream) -> list[str]:
     """Check the rate, the amplitudes and the limb leads, on stretches with heartbeats.
 

@@ -19,7 +19,7 @@ from ..resampling import resample_pieces
 from ..sanity import STRONG_HIGH_PASS_HZ, ecg_columns
 from ..titles import parse_title
 from ..units import millivolts_per
-from .filters import NO_FILTERS, Filters, strongest
+from .declarations import NO_FILTERS, Filters, strongest
 
 #: The units of an ECG lead whose file gives none.
 UNSTATED = "unstated"
@@ -62,12 +62,6 @@ class Contents:
 def is_lead(name: str, units: str) -> bool:
     """Whether a channel can be an ECG lead."""
     return millivolts_per(units) is not None and not _OTHER_QUANTITIES.match(name)
-
-
-def declared_derived_leads(text: str) -> tuple[str, ...]:
-    """The leads that a line such as `derived leads: V1 V2` names."""
-    line = re.search(r"^\W*derived leads:(.*)", text, re.MULTILINE)
-    return tuple(map(canonical_lead, re.findall(r"[^\s,;]+", line[1]))) if line else ()
 
 
 def gap(samples: int, channels: int) -> Iterator[Piece]:

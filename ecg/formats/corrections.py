@@ -7,7 +7,7 @@ from pathlib import Path
 from ..errors import FileError
 from ..leads import canonical_lead
 from ..read_options import SKIPPED, ReadOptions
-from ..sanity import PLAUSIBLE_SPAN_MV, typical_span_mv
+from ..sanity import PLAUSIBLE_SPAN_MV, is_in_whole_numbers, typical_span_mv
 from ..titles import parse_title
 from ..units import millivolts_per
 from .channels import UNSTATED, Contents, assemble, is_lead
@@ -84,14 +84,20 @@ def _with_micro_restored(contents: Contents) -> Contents:
 def _with_guessed_units(path: Path, contents: Contents) -> Contents:
     """Hearts differ by far less than units do, so at most one of V, mV and µV can fit."""
     alone = [replace(c, units="mV" if c.units == UNSTATED else "") for c in contents.channels]
-    span = typical_span_mv(assemble(path, replace(contents, channels=alone)))
+    as_stored = assemble(path, replace(contents, channels=alone))
+    span = typical_span_mv(as_stored)
     for units in ("mV", "µV", "V"):
         span_mv = (span or 1) * (millivolts_per(units) or 1)
         if _GUESSED_SPAN_MV[0] <= span_mv <= _GUESSED_SPAN_MV[1]:
+            # Counts of 2 or 5 µV pass for µV, even once filtered. Very coarse ones pass for mV.
+            could_be_counts = units == "µV" or is_in_whole_numbers(as_stored)
+            known = contents.amplitudes_known and not could_be_counts
             return _noted(
-                _replaced(contents, {UNSTATED}, units),
+                replace(_replaced(contents, {UNSTATED}, units), amplitudes_known=known),
                 f"The file states no units. They are taken as {units}, by the size of the signal. "
-                "Give them with --units; for a converter's counts, as in --units 4.88uV.",
+                + "They may be a converter's counts, so no amplitude is reported. "
+                * could_be_counts
+                + "Give them with --units; for a converter's counts, as in --units 4.88uV.",
             )
     raise FileError(
         path,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime, time
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from ..limits import MAX_WHOLE_SAMPLES, check_channels, check_limit
 from ..pieces import Piece
 from .channels import Channel, Contents
-from .filters import NO_FILTERS, Filters
+from .declarations import NO_FILTERS, Filters
 
 MEDIAN_ONLY = "The file holds only a median beat, and no rhythm strip."
 BAD_CHECKSUM = "The samples do not match their checksums. The file was edited or is damaged."
@@ -37,6 +38,7 @@ def contents_of_traces(
     rate_hz: float,
     filters: Filters = NO_FILTERS,
     notes: Sequence[str] = (),
+    start: datetime | time | None = None,
 ) -> Contents:
     """Lay the traces side by side, with a gap wherever one has no samples."""
     check_channels(path, len(traces))
@@ -53,4 +55,4 @@ def contents_of_traces(
     channels = [Channel(t.name, t.units, float(rate_hz), length, filters) for t in traces]
     if len({trace.start for trace in traces}) > 1:
         notes = [*notes, "The leads were not all recorded at the same time, so each has gaps."]
-    return Contents(channels, read, notes)
+    return Contents(channels, read, notes, start=start)

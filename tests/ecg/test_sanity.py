@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from qrstkit.ecg.formats.filters import declared_filters
+from qrstkit.ecg.formats.declarations import declared_filters
 from qrstkit.ecg.reading import example_recording, open_recording
 from qrstkit.ecg.sanity import implausibilities
 

@@ -12,7 +12,7 @@ from ...errors import FileError, QrstkitError
 from ...leads import FRANK_LEADS, STANDARD_LEADS, canonical_lead
 from ...limits import MAX_WHOLE_BYTES, check_limit
 from ..channels import Channel, Contents
-from ..filters import Filters
+from ..declarations import NO_FILTERS, Filters, declared_start
 from ..traces import MEDIAN_ONLY
 from .lead_codes import LEAD_CODES
 
@@ -102,22 +102,24 @@ def _contents(path: Path, dataset: "Dataset") -> Contents:
     rate_hz = float(group.SamplingFrequency)
     definitions = group.ChannelDefinitionSequence
     channels = [
-        Channel(_lead(d), _units(d), rate_hz, len(counts), Filters(_high_pass_hz(d)))
-        for d in definitions
+        Channel(_lead(d), _units(d), rate_hz, len(counts), _filters(d)) for d in definitions
     ]
     for definition, column in zip(definitions, counts.T, strict=True):
         column[:] = _physical(definition, column)
-    return Contents(channels, lambda wanted: [counts[:, wanted]], notes)
+    start = declared_start(str(dataset.get("AcquisitionDateTime") or ""))
+    return Contents(channels, lambda wanted: [counts[:, wanted]], notes, start=start)
 
 
-def _high_pass_hz(definition: "Dataset") -> float:
-    """The lower edge of the pass band. Some carts put the two edges in each other's place."""
+def _filters(definition: "Dataset") -> Filters:
+    """Some carts put the two edges of the pass band in each other's place."""
     with suppress(ValueError, TypeError):
-        edges = (definition.get(f"Filter{edge}Frequency") for edge in ("Low", "High"))
-        return min(
-            (hz for edge in edges if edge is not None and (hz := float(edge)) < 15), default=0
+        edges = [float(definition.get(f"Filter{edge}Frequency") or 0) for edge in ("Low", "High")]
+        return Filters(
+            min((hz for hz in edges if 0 < hz < 15), default=0.0),
+            max((hz for hz in edges if hz >= 15), default=0.0),
+            float(definition.get("NotchFilterFrequency") or 0),
         )
-    return 0.0
+    return NO_FILTERS
 
 
 def _is_template(group: "Dataset") -> bool:

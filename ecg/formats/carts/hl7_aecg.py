@@ -12,7 +12,7 @@ from ...errors import FileError
 from ...limits import check_channels
 from ...units import millivolts_per
 from ..channels import UNSTATED, Contents
-from ..filters import Filters
+from ..declarations import Filters, declared_start
 from ..traces import MEDIAN_ONLY, Trace, check_samples, contents_of_traces
 from .xml_tree import XmlFile, lenient_number, locate_element
 
@@ -64,9 +64,9 @@ def read(path: Path, rate_hz: float | None = None) -> Contents:
         for sequence in sequences.iterfind("component/sequence"):
             if not _is_time(sequence) and sequence.find("value/digits") is not None:
                 traces.append(_trace(file, sequence, start))
-    return contents_of_traces(
-        path, _joined(path, traces), rate_hz, Filters(_high_pass_hz(series)), notes
-    )
+    filters = Filters(_high_pass_hz(series))
+    started = declared_start(_attribute(series, "effectiveTime/low", "value") or "")
+    return contents_of_traces(path, _joined(path, traces), rate_hz, filters, notes, started)
 
 
 def _size(series: "Element") -> int:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...limits import check_channels
 from ..channels import UNSTATED, Contents
-from ..filters import Filters
+from ..declarations import Filters, clock_time
 from ..traces import BAD_CHECKSUM, MEDIAN_ONLY, Trace, contents_of_traces
 from .xml_tree import XmlFile, lenient_number, locate_element, text_of
 
@@ -29,7 +29,8 @@ def locate(path: Path) -> Path | None:
 def read(path: Path) -> Contents:
     """Read the rhythm strip, or else the median beat."""
     file = XmlFile(path, "Export it from MUSE again, with its waveforms.")
-    waveforms = [w for w in file.parse().iter("Waveform") if w.find("LeadData") is not None]
+    root = file.parse()
+    waveforms = [w for w in root.iter("Waveform") if w.find("LeadData") is not None]
     if not waveforms:
         raise file.error("is a MUSE report without a waveform")
     waveform = max(waveforms, key=_rhythm_rank)
@@ -54,7 +55,12 @@ def read(path: Path) -> Contents:
         )
         for lead, start_s in zip(leads, starts_s, strict=True)
     ]
-    return contents_of_traces(path, traces, rate_hz, Filters(high_pass_hz), notes)
+    others_hz = (lenient_number(waveform.findtext(tag)) for tag in ("LowPassFilter", "ACFilter"))
+    day, clock = (root.findtext(f".//Acquisition{part}", "") for part in ("Date", "Time"))
+    start = clock_time([day[6:10], day[:2], day[3:5]], clock.split(":"))  # MM-DD-YYYY
+    return contents_of_traces(
+        path, traces, rate_hz, Filters(high_pass_hz, *others_hz), notes, start
+    )
 
 
 def _rhythm_rank(waveform: "Element") -> tuple[bool, int]:

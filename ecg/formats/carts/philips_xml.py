@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...leads import STANDARD_LEADS, canonical_lead
 from ...limits import check_channels
 from ..channels import Contents
-from ..filters import Filters, declared_filters
+from ..declarations import Filters, declared_filters, declared_start
 from ..traces import Trace, check_samples, contents_of_traces
 from .philips_xli import decode_xli
 from .xml_tree import XmlFile, lenient_number, locate_element, text_of
@@ -61,7 +61,9 @@ def read(path: Path) -> Contents:
         or declared_filters(f"{text_of(signal, 'signalbandwidth')} Hz").high_pass_hz
     )
     traces = [Trace(name, "µV", samples) for name, samples in zip(names, signals_uv, strict=True)]
-    return contents_of_traces(path, traces, rate_hz, Filters(high_pass_hz))
+    filters = Filters(high_pass_hz, lenient_number(setting("lowpass", "lowpass")))
+    times = (f"{e.get('date')} {e.get('time')}" for e in root.iter("dataacquisition"))
+    return contents_of_traces(path, traces, rate_hz, filters, start=declared_start(next(times, "")))
 
 
 def _lead_names(file: XmlFile, waveforms: "Element", signal: "Element") -> list[str]:

@@ -7,6 +7,7 @@ the reference beat of section 5 is subtracted at the places that section 4 lists
 import binascii
 import struct
 from dataclasses import dataclass
+from datetime import datetime, time
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from ...errors import FileError
 from ...limits import MAX_SCP_BYTES, MAX_SCP_CODED_BYTES, check_limit
 from ..channels import Contents
-from ..filters import Filters
+from ..declarations import Filters, clock_time
 from ..traces import BAD_CHECKSUM, MEDIAN_ONLY, Trace, check_samples, contents_of_traces
 from . import scp_huffman
 from .lead_codes import LEAD_CODES
@@ -31,7 +32,7 @@ _ACQUISITION, _HUFFMAN, _LEADS, _BEATS, _REFERENCE, _RHYTHM = range(1, 7)
 _LONG_TERM = 12
 # Rate, leads, samples a lead and bytes a sample; then the date and the filters.
 _LONG_TERM_HEADER = struct.Struct("<IBIB60x")
-_HIGH_PASS_TAG, _END_TAG = 27, 255
+_DATE_TAG, _TIME_TAG, _FILTER_TAGS, _END_TAG = 25, 26, (27, 28), 255
 _REFERENCE_SUBTRACTED = 1
 # Version 3 dropped bimodal compression, and has its flag name the Huffman table.
 _VERSION_3 = 25
@@ -146,8 +147,8 @@ def _contents(path: Path, data: bytes) -> Contents:
     # The step of a rate such as 300 Hz is stored rounded.
     whole_hz = round(1e6 / step_us, -1)
     rate_hz = whole_hz if whole_hz and abs(1e6 / whole_hz - step_us) < 1 else 1e6 / step_us
-    high_pass_hz = _high_pass_hz(sections.get(_ACQUISITION, b""))
-    return contents_of_traces(path, traces, rate_hz, Filters(high_pass_hz), notes)
+    filters, start = _acquisition(sections.get(_ACQUISITION, b""))
+    return contents_of_traces(path, traces, rate_hz, filters, notes, start)
 
 
 def _sections(data: bytes) -> tuple[dict[int, bytes], list[str]]:
@@ -289,12 +290,13 @@ def _add_reference(
                 ]
 
 
-def _high_pass_hz(section: bytes) -> float:
-    """The one field of section 1 that is read. The others describe the patient and the cart."""
-    at = 0
+def _acquisition(section: bytes) -> tuple[Filters, datetime | time | None]:
+    """The filters and the start. The rest of section 1 describes the patient and the cart."""
+    at, fields = 0, {}
     while at + 5 <= min(len(section), 1 << 16) and section[at] != _END_TAG:
-        tag, size, value = struct.unpack_from("<BHH", section, at)
-        if tag == _HIGH_PASS_TAG and size == 2:
-            return value / 100 if value < 1500 else 0.0
-        at += 3 + size
-    return 0.0
+        tag, size = struct.unpack_from("<BH", section, at)
+        fields[tag], at = section[at + 3 : at + 3 + size], at + 3 + size
+    high, low = (int.from_bytes(fields.get(tag, b"")[:2], "little") for tag in _FILTER_TAGS)
+    day = fields.get(_DATE_TAG, b"")
+    start = clock_time([int.from_bytes(day[:2], "little"), *day[2:]], fields.get(_TIME_TAG, b""))
+    return Filters(high / 100 if high < 1500 else 0.0, low), start

@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime, time, timedelta
 from itertools import accumulate, pairwise
 from pathlib import Path
 
@@ -17,9 +18,10 @@ from numpy.typing import NDArray
 from ...errors import FileError
 from ...limits import BLOCK_SAMPLES, MAX_FRAME_SAMPLES, check_channels, check_length, check_limit
 from ...pieces import Piece
+from ...recording import Annotation
 from ...titles import parse_title
 from ..channels import UNSTATED, Channel, Contents, gap
-from ..filters import declared_filters
+from ..declarations import UNCALIBRATED, clock_time, declared_filters
 from .wfdb_samples import unpack_24
 
 _BLOCK_BYTES = 256  # of the header: one for the file, and one for each signal
@@ -27,8 +29,13 @@ _BLOCK_BYTES = 256  # of the header: one for the file, and one for each signal
 FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8)
 #: EDF has no mark for a missing sample. qrstkit writes this as the transducer, and reads it.
 MARKS_GAPS = "ECG electrodes; the digital minimum marks a missing sample"
+#: The same, for a lead that `leads derive` estimated.
+DERIVED = "derived from other leads; the digital minimum marks a missing sample"
 _START = re.compile(rb"0[ \0]{7}|\xffBIOSEMI")
 _ONSET = re.compile(rb"([-+]\d{1,12}(?:\.\d{0,20})?)[\x14\x15]")
+_ANNOTATION_LIST = re.compile(
+    rb"([-+]\d{1,12}(?:\.\d{0,20})?)(?:\x15(\d{1,12}(?:\.\d{0,20})?))?\x14([^\0]*)"
+)
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 
 
@@ -42,7 +49,7 @@ class _Signal:
     prefiltering: str
     samples: int
     place: slice
-    marks_gaps: bool
+    transducer: str
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,7 @@ class _Header:
     record_s: float
     interrupted: bool
     signals: tuple[_Signal, ...]
+    start: datetime | time | None
 
     @property
     def size(self) -> int:
@@ -111,7 +119,44 @@ def read(path: Path) -> Contents:
             yield from gap(missing, len(wanted))
             yield np.array([_samples(header, signals[index], records) for index in wanted]).T
 
-    return Contents(channels, physical, notes)
+    first_s, annotations = _annotations(header)
+    start = header.start
+    if start and 0 < first_s < 1e9:
+        moment = start if isinstance(start, datetime) else datetime.combine(datetime.min, start)
+        moment += timedelta(seconds=min(first_s, (datetime.max - moment).days * 86400))
+        start = moment if isinstance(start, datetime) else moment.time()
+    return Contents(
+        channels,
+        physical,
+        notes,
+        derived_leads=[signal.label for signal in signals if signal.transducer == DERIVED],
+        start=start,
+        annotations=annotations,
+        amplitudes_known=not any(UNCALIBRATED in signal.prefiltering for signal in signals),
+    )
+
+
+def _annotations(header: _Header) -> tuple[float, list[Annotation]]:
+    """The seconds from the header's start to the first sample, and the annotations from there."""
+    places = [signal.place for signal in header.signals if signal.label in _ANNOTATIONS]
+    first_s, found = None, []
+    for block in _blocks(header) if places else ():
+        if first_s is None:
+            first_s = (
+                float(onset[1]) if (onset := _ONSET.match(block[0, places[0]].tobytes())) else 0.0
+            )
+        for place in places:
+            lists = block[:, place]
+            # Most records hold only their time, which is followed by two separators and no text.
+            has_text = ((lists[:, :-1] == 0x14) & (lists[:, 1:] > 0x14)).any(axis=1)
+            for row in lists[has_text]:
+                for onset_s, duration_s, texts in _ANNOTATION_LIST.findall(row.tobytes()):
+                    found += [
+                        Annotation(float(onset_s) - first_s, float(duration_s or 0), _text(text))
+                        for text in texts.split(b"\x14")
+                        if text.strip()
+                    ]
+    return first_s or 0.0, found
 
 
 def _units(signal: _Signal) -> str:
@@ -125,7 +170,7 @@ def _samples(header: _Header, signal: _Signal, records: NDArray[np.uint8]) -> ND
     packed = records[:, signal.place].ravel()
     counts = packed.view("<i2") if header.sample_bytes == 2 else unpack_24(packed)
     samples = counts * signal.gain + signal.offset
-    if signal.marks_gaps:
+    if signal.transducer in (MARKS_GAPS, DERIVED):
         samples[counts == -(1 << 8 * header.sample_bytes - 1)] = np.nan
     return samples
 
@@ -208,7 +253,7 @@ def _read_header(path: Path) -> _Header:
         place = slice(at, at := at + samples * sample_bytes)
         gain, offset = _calibration(ranges)
         described = _text(label), _text(units), gain, offset, _text(prefiltering)
-        signals.append(_Signal(*described, samples, place, _text(transducer) == MARKS_GAPS))
+        signals.append(_Signal(*described, samples, place, _text(transducer)))
     if at == 0:
         raise FileError(path, "holds no samples.")
     way_out = "Export it with shorter records."
@@ -220,7 +265,18 @@ def _read_header(path: Path) -> _Header:
         record_s=_number(path, start[244:252], "duration of a data record"),
         interrupted=start[193:197] == b"DF+D",
         signals=tuple(signals),
+        start=_start(start),
     )
+
+
+def _start(header: bytes) -> datetime | time | None:
+    day, clock = (re.findall(r"\d+", _text(header[at : at + 8])) for at in (168, 176))
+    # EDF+ has the whole year in the field of the recording, or an X if the date is withheld.
+    stated = re.match(r"Startdate (?:X\b|\d\d-\w{3}-(\d{4}))", _text(header[88:168]))
+    if len(day) < 2 or (stated and not stated[1]):
+        return clock_time((), clock)
+    year = int(stated[1]) if stated else 1985 + (int(day[-1]) - 85) % 100
+    return clock_time((year, day[1], day[0]), clock)
 
 
 def _calibration(ranges: Sequence[bytes]) -> tuple[float, float]:

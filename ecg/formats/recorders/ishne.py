@@ -11,12 +11,15 @@ from ...leads import FRANK_LEADS, STANDARD_LEADS
 from ...limits import BLOCK_SAMPLES
 from ...pieces import Piece
 from ..channels import UNSTATED, Channel, Contents
+from ..declarations import clock_time
 
 _MAGIC = b"ISHNE1.0"
 _MOST_LEADS = 12
 # The number of samples and where they start; past the patient's details, the number of leads, the
 # code and resolution (nV) of each, and the rate.
 _HEADER = struct.Struct("<14xI4xI130xh12h24x12h42xH248x")
+# The date of the recording, and past that of the file, the time of its start.
+_START = struct.Struct("<138x3h6x3h")
 _LEAD_CODES = dict(enumerate((*FRANK_LEADS, *STANDARD_LEADS, "ES", "AS", "AI"), start=2))
 _LEAD_FAULT = -32768
 
@@ -62,7 +65,8 @@ def read(path: Path) -> Contents:
             block = block.reshape(-1, count)[:, wanted]
             yield np.where(block == _LEAD_FAULT, np.nan, block)
 
-    return Contents(channels, counts, notes)
+    day, month, year, *clock = _START.unpack_from(header)
+    return Contents(channels, counts, notes, start=clock_time((year, month, day), clock))
 
 
 def _frames(declared: int, stored: int, leads: int) -> tuple[int, list[str]]:

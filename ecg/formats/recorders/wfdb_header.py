@@ -7,11 +7,13 @@ takes several times as long as reading a whole PTB-XL record does here.
 import os
 import re
 from dataclasses import dataclass
+from datetime import datetime, time
 from pathlib import Path
 
 from ...errors import FileError
 from ...limits import check_channels
 from ...text import decode_text
+from ..declarations import clock_time
 
 GAP = "~"  # in place of a file or a segment: nothing was recorded
 
@@ -57,6 +59,7 @@ class Header:
     signals: tuple[Signal, ...] = ()
     segments: tuple[Segment, ...] = ()
     comments: str = ""
+    start: datetime | time | None = None
 
 
 def read_header(path: Path) -> Header:
@@ -95,7 +98,13 @@ def read_header(path: Path) -> Header:
             path, f"is not a valid WFDB header: line {number} reads {line[:60]!r}."
         ) from None
     comments = "\n".join(line for line in text.split("\n") if line.lstrip().startswith("#"))
-    return Header(path, rate_hz, frames, tuple(signals), tuple(segments), comments)
+    start = _start(*[*lines[0][1].split()[4:], "", ""][:2])
+    return Header(path, rate_hz, frames, tuple(signals), tuple(segments), comments, start)
+
+
+def _start(clock: str, day: str) -> datetime | time | None:
+    """From the base time, as [[HH:]MM:]SS[.sss], and the base date, as DD/MM/YYYY."""
+    return clock_time(day.split("/")[::-1], ["0", "0", *clock.partition(".")[0].split(":")][-3:])
 
 
 def _record_line(line: str, following: list[tuple[int, str]]) -> tuple[int, int, float, int | None]:

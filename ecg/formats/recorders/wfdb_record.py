@@ -11,8 +11,9 @@ from ...leads import canonical_lead
 from ...limits import check_channels, check_length
 from ...pieces import Piece
 from ...units import millivolts_per
-from ..channels import Channel, Contents, declared_derived_leads, gap, is_lead
-from ..filters import declared_filters
+from ..channels import Channel, Contents, gap, is_lead
+from ..declarations import UNCALIBRATED, declared_derived_leads, declared_filters, strongest
+from .wfdb_annotations import annotation_files, read_annotations
 from .wfdb_header import GAP, Header, Segment, read_header
 from .wfdb_samples import Counts, count_frames, missing_count, read_counts
 
@@ -47,14 +48,29 @@ def parts(path: Path) -> list[Path]:
 def read(path: Path) -> Contents:
     """Parse the header and check the signal files. Long ones are read a block at a time."""
     header = read_header(path)
-    contents = _joined_segments(header) if header.segments else _segment(header, keep=True)
-    return replace(contents, derived_leads=declared_derived_leads(header.comments))
+    contents = _joined_segments(header) if header.segments else _segment(header, alone=True)
+    annotations, notes = [], list(contents.notes)
+    for file in annotation_files(path):
+        try:
+            annotations += read_annotations(file, header.frame_rate_hz)
+        except (ValueError, OSError):
+            notes.append(f"{file.name} cannot be read as WFDB annotations, and is left out.")
+    return replace(
+        contents,
+        notes=notes,
+        derived_leads=declared_derived_leads(header.comments),
+        start=header.start,
+        annotations=annotations,
+        amplitudes_known=contents.amplitudes_known and UNCALIBRATED not in header.comments,
+    )
 
 
-def _segment(header: Header, keep: bool = False) -> Contents:
+def _segment(header: Header, alone: bool = False) -> Contents:
+    """A record that is not `alone` is a segment, and may share its signal file with others."""
     if not header.signals:
         return Contents((), lambda wanted: ())
     frames, spare = count_frames(header)
+    spare *= alone
     check_length(header.path, frames, header.frame_rate_hz)
     signals, notes = header.signals, []
 
@@ -63,7 +79,7 @@ def _segment(header: Header, keep: bool = False) -> Contents:
 
     # A short record is read once, for its checksums and its samples alike.
     width = sum(signal.samples_per_frame for signal in signals)
-    held = list(read_counts(header, frames)) if keep and frames * width <= _SHORT_SAMPLES else []
+    held = list(read_counts(header, frames)) if alone and frames * width <= _SHORT_SAMPLES else []
 
     if spare >= header.frame_rate_hz:
         notes.append(
@@ -91,7 +107,7 @@ def _segment(header: Header, keep: bool = False) -> Contents:
     if uncalibrated := [name for index, name in leads.items() if signals[index].gain == 0]:
         notes.append(
             f"The gain of {', '.join(uncalibrated)} is 0, which means uncalibrated. "
-            f"Amplitudes assume {_DEFAULT_GAIN:g} counts a unit."
+            f"{_DEFAULT_GAIN:g} counts a unit are assumed, and no amplitude is reported."
         )
     if not spare and (damaged := [leads[index] for index in _damaged(header, leads, blocks)]):
         notes.append(
@@ -108,7 +124,7 @@ def _segment(header: Header, keep: bool = False) -> Contents:
                 row[counts == missing_count(signal)] = np.nan
             yield rows.T
 
-    return Contents(channels, physical, notes)
+    return Contents(channels, physical, notes, amplitudes_known=not uncalibrated)
 
 
 def _damaged(
@@ -163,7 +179,9 @@ def _joined_segments(header: Header) -> Contents:
                     header.path, f"{channel.name} changes its rate or kind in {segment.name}."
                 )
         check_channels(header.path, len(joined))
-    keys, channels = list(joined), list(joined.values())
+    declared = declared_filters(header.comments)
+    keys = list(joined)
+    channels = [replace(c, filters=strongest([c.filters, declared])) for c in joined.values()]
 
     def physical(wanted: Sequence[int]) -> Iterator[Piece]:
         for segment in segments:
@@ -179,7 +197,9 @@ def _joined_segments(header: Header) -> Contents:
                 piece[:, list(found)] = block * scales
                 yield piece
 
-    return Contents(channels, physical, [note for part in parts.values() for note in part.notes])
+    notes = [note for part in parts.values() for note in part.notes]
+    known = all(part.amplitudes_known for part in parts.values())
+    return Contents(channels, physical, notes, amplitudes_known=known)
 
 
 def _keys(part: Contents) -> dict[tuple[str, int], int]:

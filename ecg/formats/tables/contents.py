@@ -81,7 +81,15 @@ def table_contents(grid: Grid, options: ReadOptions) -> Contents:
         for n, own in zip(leads, units, strict=True)
     ]
     unused = [t.text for n, t in enumerate(titles) if t.text and n not in leads and n != column]
-    return Contents(channels, read, [*grid.notes, *notes], unused)
+    return Contents(
+        channels,
+        read,
+        [*grid.notes, *notes],
+        unused,
+        derived_leads=grid.preamble.derived_leads,
+        start=grid.preamble.start,
+        amplitudes_known=grid.preamble.amplitudes_known,
+    )
 
 
 def _units(grid: Grid, leads: Sequence[Title], options: ReadOptions) -> list[str]:

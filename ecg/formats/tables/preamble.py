@@ -5,10 +5,19 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime, time
 
 from ...titles import parse_title
 from ...units import millivolts_per
-from ..filters import NO_FILTERS, Filters, declared_filters, strongest
+from ..declarations import (
+    NO_FILTERS,
+    UNCALIBRATED,
+    Filters,
+    declared_derived_leads,
+    declared_filters,
+    declared_start,
+    strongest,
+)
 
 _NUMBER = r"(\d{1,3}(?:[., ]000)(?!\d)|\d{1,7}(?:[.,]\d+)?)"
 _RATE_NAMES = (
@@ -25,6 +34,7 @@ _UNITS = re.compile(
     re.I,
 )
 _LABELS = re.compile(r"\W*(?:labels?|leads|channels|columns)\s*[:=]+(.*)", re.I)
+_START = re.compile(r"^\W*(?:start|record|acqui|date\W*(?:time)?\W*\d)", re.I)
 # Taken for titles, such a line would put the patient's name into results and messages.
 _ABOUT_PATIENT = re.compile(
     r"\W*(?:(?:patient|subject|first|last|full)[ _]?)?"
@@ -44,6 +54,9 @@ class Preamble:
     units: str = ""
     filters: Filters = NO_FILTERS
     titles: tuple[str, ...] = ()
+    derived_leads: tuple[str, ...] = ()
+    amplitudes_known: bool = True
+    start: datetime | time | None = None
 
 
 def read_preamble(rows: Sequence[Sequence[str]]) -> Preamble:
@@ -57,6 +70,9 @@ def read_preamble(rows: Sequence[Sequence[str]]) -> Preamble:
         rate_is_named=bool(named),
         units=next(filter(None, map(_units, lines)), ""),
         filters=strongest(map(declared_filters, lines)),
+        derived_leads=declared_derived_leads("\n".join(lines)),
+        amplitudes_known=not any(UNCALIBRATED in line for line in lines),
+        start=next(filter(None, map(declared_start, filter(_START.search, lines))), None),
         titles=next(filter(None, map(_titles, lines)), ()),
     )
 

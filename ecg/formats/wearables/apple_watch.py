@@ -1,7 +1,7 @@
 """The ECGs in an export of Apple's Health app: settings as `name,value`, then a sample a line.
 
 Names, numbers and even digits are in the phone's language. So the file is known by the watch's
-model, and each setting by its place and its form. The lines above the model's are never used.
+model, and each setting by its place and its form. Above the model, only a time of day is used.
 """
 
 import re
@@ -15,6 +15,7 @@ from ...limits import MAX_WEARABLE_BYTES, check_limit
 from ...text import decode_text, start_of
 from ...units import millivolts_per
 from ..channels import Contents
+from ..declarations import declared_start
 from ..tables.cells import Notation
 from ..traces import Trace, contents_of_traces
 
@@ -42,7 +43,7 @@ def locate(path: Path) -> Path | None:
 def read(path: Path) -> Contents:
     """Read the one lead, which is lead I."""
     check_limit(path, path.stat().st_size, MAX_WEARABLE_BYTES, "bytes", "Save one ECG to a file.")
-    settings, lines = _split(decode_text(path.read_bytes()))
+    settings, lines = _split(text := decode_text(path.read_bytes()))
     values = [line.partition(",")[2].replace('"', "") for line in settings]
     if not (rate := next(filter(None, map(_RATE.search, values)), None)):
         raise FileError(path, "is an Apple Watch export without its rate. Export it again.")
@@ -63,9 +64,8 @@ def read(path: Path) -> Contents:
             raise FileError(
                 path, f"its sample {index + 1} is no number. Export it again."
             ) from None
-    return contents_of_traces(
-        path, [Trace("I", units, samples)], float(f"{rate[1]}.{rate[2] or 0}")
-    )
+    rate_hz, start = float(f"{rate[1]}.{rate[2] or 0}"), declared_start(text[:_START_BYTES])
+    return contents_of_traces(path, [Trace("I", units, samples)], rate_hz, start=start)
 
 
 def _split(text: str) -> tuple[list[str], list[str]]:

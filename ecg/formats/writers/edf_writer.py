@@ -5,7 +5,7 @@ EDF has 16 bits, so each lead gets a range of its own around its electrode's off
 
 import math
 from collections.abc import Iterator, Sequence
-from datetime import datetime
+from datetime import datetime, time
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,7 +15,8 @@ from ...errors import FileError
 from ...limits import BLOCK_SAMPLES
 from ...recording import Annotation
 from ...recording_stream import RecordingStream
-from ..recorders.edf import FIELD_BYTES, MARKS_GAPS
+from ..declarations import UNCALIBRATED, filters_of
+from ..recorders.edf import DERIVED, FIELD_BYTES, MARKS_GAPS
 from .survey import Spans, Survey
 
 #: The widest range of a lead in EDF: its steps are under 4 µV, and so its errors under 2 µV.
@@ -33,7 +34,7 @@ def write_edf(
     recording: RecordingStream,
     found: Survey,
     annotations: Sequence[Annotation],
-    started: datetime | None,
+    started: datetime | time | None,
 ) -> tuple[list[Annotation], float]:
     """Write EDF+, or BDF+ if `path` ends in .bdf. The lowest count marks a missing sample.
 
@@ -61,8 +62,21 @@ def write_edf(
     room = size * math.ceil((room + sum(map(len, lists)) / records) / size)
 
     kind = "BDF" if size == 3 else "EDF"
+    filters = f"{filters_of(recording.header)} {UNCALIBRATED * (not recording.amplitudes_known)}"
+    sensors = dict.fromkeys(recording.derived_leads, DERIVED)
     signals = [
-        (lead, MARKS_GAPS, "uV", low, high, -top - 1, top, "", samples, "")
+        (
+            lead,
+            sensors.get(lead, MARKS_GAPS),
+            "uV",
+            low,
+            high,
+            -top - 1,
+            top,
+            filters.strip(),
+            samples,
+            "",
+        )
         for lead, low, high in zip(recording.leads, low_uv, high_uv, strict=True)
     ]
     signals.append((f"{kind} Annotations", "", "", -1, 1, -top - 1, top, "", room // size, ""))
@@ -116,15 +130,16 @@ def _header(
     signals: Sequence[Sequence[object]],
     records: int,
     record_us: int,
-    at: datetime | None,
+    at: datetime | time | None,
 ) -> bytes:
-    """The patient is always anonymous. Without a known start, the date is the standard's first."""
-    at = at if at and 1985 <= at.year <= 2084 else None
-    date = f"{at:%d}-{_MONTHS[at.month - 1]}-{at.year}" if at else "X"
+    """The patient is always anonymous. EDF+ marks an unknown date by X and the first of 1985."""
+    date, day = "X", "01.01.85"
+    if isinstance(at, datetime) and 1985 <= at.year <= 2084:
+        date, day = f"{at:%d}-{_MONTHS[at.month - 1]}-{at.year}", f"{at:%d.%m.%y}"
     fields: list[tuple[object, int]] = [
         ("X X X X", 80),
         (f"Startdate {date} X X qrstkit", 80),
-        (f"{at:%d.%m.%y%H.%M.%S}" if at else "01.01.8500.00.00", 16),
+        (f"{day}{at or time():%H.%M.%S}", 16),
         (256 * (len(signals) + 1), 8),
         (f"{kind}+C", 44),
         (records, 8),

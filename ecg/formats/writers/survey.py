@@ -1,5 +1,6 @@
 """A first pass over a recording, for what a header must state before the samples."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -57,6 +58,13 @@ class Survey:
     highest_mv: NDArray[np.float64]
     levels: list[Counter[tuple[float, float]]]
     gaps: list[Annotation]
+
+
+def is_gap(annotation: Annotation) -> bool:
+    """Whether a writer added it to mark missing samples, which the next will mark anew."""
+    return annotation.duration_s > 0 and bool(
+        re.fullmatch(r"gap( in .+)?|padding", annotation.text)
+    )
 
 
 def survey(recording: RecordingStream) -> Survey:

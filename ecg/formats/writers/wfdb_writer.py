@@ -1,9 +1,8 @@
 """Write a WFDB record: its samples, its annotations as notes, and last its header."""
 
 import re
-import struct
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, time
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +11,11 @@ from ...errors import FileError
 from ...recording import Annotation
 from ...recording_stream import RecordingStream
 from ...runtime.atomic import atomic_file, write_atomically
+from ..declarations import declarations_of
+from ..recorders.wfdb_annotations import ANNOTATION_SUFFIX, annotation_bytes
 from .survey import Survey
 
-ANNOTATION_SUFFIX = ".ann"
-
 _COUNTS_PER_MV = 2000
-# The codes of annot(5): a comment, a long step in time, and the text of the last annotation.
-_NOTE, _SKIP, _AUX = 22, 59, 63
-_LONGEST_STEP = (1 << 31) - 1
 
 
 def write_wfdb(
@@ -27,13 +23,13 @@ def write_wfdb(
     recording: RecordingStream,
     found: Survey,
     annotations: Sequence[Annotation] | None,
-    started: datetime | None,
+    started: datetime | time | None,
     comments: Sequence[str] = (),
 ) -> float:
     """Write in 16 bits if every lead fits around its own baseline, and else in 32.
 
-    `comments` end the header, and must be ASCII. With None for `annotations`, an annotation file
-    of that name is left alone.
+    `comments` join the recording's own declarations, and must be ASCII. With None for
+    `annotations`, an annotation file of that name is left alone.
 
     Returns:
         The largest error of a sample in µV.
@@ -60,36 +56,20 @@ def write_wfdb(
             file.write(counts.tobytes())
     if annotations:
         write_atomically(
-            header.with_suffix(ANNOTATION_SUFFIX), _notes(annotations, recording.rate_hz)
+            header.with_suffix(ANNOTATION_SUFFIX), annotation_bytes(annotations, recording.rate_hz)
         )
     elif annotations is not None:
         header.with_suffix(ANNOTATION_SUFFIX).unlink(missing_ok=True)  # Of the record replaced.
     lines = [f"{name} {len(recording.leads)} {recording.rate_hz:.10g} {recording.samples}"]
-    lines[0] += f" {started:%H:%M:%S %d/%m/%Y}" if started else ""
+    if started := started or recording.start:
+        lines[0] += f" {started:%H:%M:%S}" + f" {started:%d/%m/%Y}" * isinstance(started, datetime)
     for index, lead in enumerate(recording.leads):
         first, checksum = 0 if firsts is None else firsts[index], sums.astype(np.int16)[index]
         label = re.sub(r"[^ -~]", "_", lead)
         gain = f"{_COUNTS_PER_MV}({baselines[index]})/mV"
         lines.append(f"{name}.dat {bits} {gain} {bits} 0 {first} {checksum} 0 {label}")
-    lines += [f"# {comment}" for comment in comments]
+    lines += [
+        f"# {line}" for line in dict.fromkeys([*comments, *declarations_of(recording.header)])
+    ]
     write_atomically(header, "\n".join(lines) + "\n")
     return 500 / _COUNTS_PER_MV
-
-
-def _notes(annotations: Sequence[Annotation], rate_hz: float) -> bytes:
-    parts, position = [], 0
-    for annotation in sorted(annotations, key=lambda a: a.onset_s):
-        # Readers take a note at sample 0 for a definition, and drop it.
-        sample = max(round(annotation.onset_s * rate_hz), 1)
-        while position < sample:
-            step = min(sample - position, _LONGEST_STEP)
-            parts.append(struct.pack("<3H", _SKIP << 10, step >> 16, step & 0xFFFF))
-            position += step
-        text = annotation.text + f" ({annotation.duration_s:g} s)" * bool(annotation.duration_s)
-        data = text.encode("ascii", "backslashreplace")[:254]
-        parts += [
-            struct.pack("<2H", _NOTE << 10, _AUX << 10 | len(data)),
-            data,
-            bytes(len(data) % 2),
-        ]
-    return b"".join(parts) + bytes(2)

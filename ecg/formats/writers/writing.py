@@ -13,14 +13,17 @@ import numpy as np
 
 from ...errors import FileError
 from ...pieces import PIECE_SAMPLES, Piece
-from ...recording import Annotation
+from ...recording import Annotation, Recording
 from ...recording_stream import RecordingStream
 from ...runtime.atomic import atomic_file, check_writable
 from ...runtime.progress import Progress, no_progress
+from ...sanity import STRONG_HIGH_PASS_HZ
+from ..declarations import declarations_of, filters_of
+from ..recorders.wfdb_annotations import ANNOTATION_SUFFIX
 from ..registry import match_format
 from .edf_writer import WIDEST_EDF_MV, write_edf
-from .survey import survey
-from .wfdb_writer import ANNOTATION_SUFFIX, write_wfdb
+from .survey import is_gap, survey
+from .wfdb_writer import write_wfdb
 
 _FORMATS = {".edf": "EDF+", ".bdf": "BDF+", ".hea": "WFDB", ".dat": "WFDB", ".csv": "CSV"}
 _CSV_DECIMALS = 5
@@ -57,8 +60,8 @@ def write_recording(
     Args:
         recording: What to write. It is read twice, a piece at a time.
         out: The file, which ends in `.edf`, `.bdf`, `.hea` (or `.dat`) or `.csv`.
-        annotations: Written with one for each gap, except in CSV.
-        started: The local time of the first sample.
+        annotations: Written beside the recording's own and one for each gap, except in CSV.
+        started: The local time of the first sample, in place of the recording's own.
         overwrite: Whether to replace an existing file. The recording's own never are.
         progress: Told of each pass over the samples.
 
@@ -73,20 +76,28 @@ def write_recording(
     path = path.with_suffix(".hea") if kind == "WFDB" else path
     others = map(path.with_suffix, (".dat", ANNOTATION_SUFFIX)) if kind == "WFDB" else ()
     _check_targets([path, *others], recording, overwrite)
-    listed, notes = list(annotations), []
+    listed, notes = list(dict.fromkeys([*recording.annotations, *annotations])), []
+    start = started or recording.start
     if kind == "CSV":
-        _write_csv(path, _tracked(recording, "Writing", progress))
-        notes += ["CSV holds no annotations. Write EDF+ to keep them."] * bool(listed)
+        comments = _csv_comments(recording.header)
+        _write_csv(path, _tracked(recording, "Writing", progress), comments)
+        held = {
+            "annotations": listed,
+            "time of day": start,
+            "filters": any(filters_of(recording.header)) and not comments,
+        }
+        if lost := [what for what, given in held.items() if given]:
+            notes.append(f"CSV holds no {' or '.join(lost)}. Write EDF+ to keep them.")
         listed, error_uv = [], 500 / 10**_CSV_DECIMALS
     else:
         found = survey(_tracked(recording, "Reading", progress))
-        listed += found.gaps
+        listed = [a for a in listed if not is_gap(a)] + found.gaps
         tracked = _tracked(recording, "Writing", progress)
         if kind == "WFDB":
-            error_uv = write_wfdb(path, tracked, found, listed, started)
+            error_uv = write_wfdb(path, tracked, found, listed, start)
         else:
             with atomic_file(path) as file:
-                clipped, error_uv = write_edf(file, path, tracked, found, listed, started)
+                clipped, error_uv = write_edf(file, path, tracked, found, listed, start)
             if clipped:
                 listed += clipped
                 notes.append(
@@ -121,8 +132,19 @@ def _tracked(recording: RecordingStream, description: str, progress: Progress) -
     return replace(recording, reader=pieces)
 
 
-def _write_csv(path: Path, recording: RecordingStream) -> None:
+def _csv_comments(recording: Recording) -> list[str]:
+    """Many programs stumble over a comment, so there is one only where results depend on it."""
+    is_plain = recording.amplitudes_known and not recording.derived_leads
+    return (
+        []
+        if is_plain and recording.high_pass_hz < STRONG_HIGH_PASS_HZ
+        else declarations_of(recording)
+    )
+
+
+def _write_csv(path: Path, recording: RecordingStream, comments: list[str]) -> None:
     titles = io.StringIO()
+    titles.writelines(f"# {comment}\n" for comment in comments)
     # A name comes from a file, and a spreadsheet must not take it for a formula.
     names = [re.sub(r"[;\s]+", " ", lead).strip() for lead in recording.leads]
     names = [f"Lead {name}" if name.startswith(tuple('-=+@"')) else name for name in names]

@@ -1,9 +1,17 @@
-"""The filters that a file declares, as EDF's prefiltering field and free text spell them."""
+"""What a file declares of its samples in free text: filters, derived leads and the start."""
 
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date, datetime, time
 from typing import NamedTuple
+
+from ..leads import canonical_lead
+from ..recording import Recording
+
+#: Keeps a guess at the units from becoming a statement when a recording is converted.
+UNCALIBRATED = "amplitudes uncalibrated"
 
 _NUMBER = r"(\d{1,4}[.,]\d{1,6}|\.?\d{1,6})"
 _VALUE = (
@@ -62,6 +70,50 @@ def strongest(filters: Iterable[Filters]) -> Filters:
     """The narrowest band among those of several channels or lines."""
     high, low, notch = zip(NO_FILTERS, *filters, strict=True)
     return Filters(max(high), min(filter(None, low), default=0.0), max(notch))
+
+
+def declared_derived_leads(text: str) -> tuple[str, ...]:
+    """The leads that a line such as `derived leads: V1 V2` names."""
+    line = re.search(r"^\W*derived leads:(.*)", text, re.MULTILINE)
+    return tuple(map(canonical_lead, re.findall(r"[^\s,;]+", line[1]))) if line else ()
+
+
+def filters_of(recording: Recording) -> Filters:
+    return Filters(recording.high_pass_hz, recording.low_pass_hz, recording.notch_hz)
+
+
+def declarations_of(recording: Recording) -> list[str]:
+    """The comments from which a reader learns a recording's filters, derived leads and units."""
+    filters, derived = filters_of(recording), " ".join(recording.derived_leads)
+    return [
+        *[f"filters: {filters}"] * any(filters),
+        *[f"derived leads: {derived}"] * bool(derived),
+        *[UNCALIBRATED] * (not recording.amplitudes_known),
+    ]
+
+
+def clock_time(day: Iterable[int | str], clock: Iterable[int | str]) -> datetime | time | None:
+    """A start from its year, month and day, and its hour, minute and second, if they are valid.
+
+    Files fill a start that they do not know with zeros, so a bare midnight is no time.
+    """
+    try:
+        hour, minute, second = map(int, clock)
+        found = time(hour, minute, second)
+    except (ValueError, OverflowError):
+        return None
+    with suppress(ValueError, OverflowError):
+        year, month, number = map(int, day)
+        # Anonymisers, and clocks that nobody set, give one of these first days.
+        if year >= 1900 and ((month, number) != (1, 1) or year not in (1900, 1970, 1985)):
+            return datetime.combine(date(year, month, number), found)
+    return None if found == time() else found
+
+
+def declared_start(text: str) -> datetime | time | None:
+    """The local time in a text such as `2024-03-01 10:30:00 +0100` or `20240301103000`."""
+    found = re.search(r"(?<!\d)(\d{4})[-/]?(\d\d)[-/]?(\d\d)[T _]?(\d\d):?(\d\d):?(\d\d)", text)
+    return clock_time(found.groups()[:3], found.groups()[3:]) if found else None
 
 
 def _number(text: str) -> float:
