@@ -22,6 +22,9 @@ from .settings import Settings
 _LENGTH_WEIGHT, _INTERVAL_WEIGHT, _GUARD_WEIGHT, _RANGE_WEIGHT = 0.02, 0.5, 0.3, 0.1
 _WARM_UP = 0.03
 _EMPHASIS_POWER = 0.6
+# The interval may miss this many times less often, as the T wave flattens and as the QRS widens.
+_FLAT_T = (0.08, 0.2), (4, 1)
+_WIDE_QRS = (110, 130), (1, 2)
 # The paper halves its rate after every 20 of 100 epochs.
 _PAPER_STAGES = 5
 
@@ -94,9 +97,15 @@ def learning_rates(done: NDArray[np.floating], settings: Settings) -> NDArray[np
 
 
 def _interval_levels(data: EpochData) -> NDArray[np.float32]:
-    """Hearts that are drawn more often are fitted more closely than unseen ones of their kind will
-    be, so their interval aims higher."""
-    return (1 - (1 - LEVEL) / data.emphasis**_EMPHASIS_POWER).astype(np.float32)[:, None]
+    """The share that each row's interval aims to hold.
+
+    Rare hearts, and those drawn more often, are fitted more closely than unseen ones of their kind
+    will be, so theirs aims higher.
+    """
+    t_mv = np.linalg.norm(data.vectors_mv[:, 3:], axis=1)
+    rarity = np.maximum(np.interp(t_mv, *_FLAT_T), np.interp(data.qrs_ms, *_WIDE_QRS))
+    strictness = np.maximum(rarity, data.emphasis**_EMPHASIS_POWER)
+    return (1 - (1 - LEVEL) / strictness).astype(np.float32)[:, None]
 
 
 def _epoch_function(model: Any, settings: Settings) -> Callable[..., Any]:

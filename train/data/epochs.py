@@ -37,6 +37,8 @@ class EpochData:
     fault_numbers: NDArray[np.intp]
     #: How many times more often than the usual heart each row's is drawn.
     emphasis: NDArray[np.float64]
+    #: Of each row's heart as it was recorded.
+    qrs_ms: NDArray[np.float64]
 
 
 class EpochSampler:
@@ -69,6 +71,7 @@ class EpochSampler:
         weights *= self._emphasis[self._originals]
         self._probabilities = weights / weights.sum()
         hearts = [example.heart for example in examples]
+        self._qrs_ms = np.array([heart.qrs_ms for heart in hearts])
         self._augmenter = Augmenter(
             beats, hearts, to_device, k, settings.front_end, settings.misplaced, settings.worn
         )
@@ -97,6 +100,7 @@ class EpochSampler:
             is_miswired=(order >= len(rows)) & (order < first_no_heart),
             fault_numbers=np.pad(numbers, (len(rows), len(beats) - first_no_heart))[order],
             emphasis=np.pad(self._emphasis[rows], (0, len(beats) - len(rows)), "edge")[order],
+            qrs_ms=self._qrs_ms[beats.example],
         )
 
     def _augmented(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...ecg.leads import KORS
-from ...ecg.reference.filters import filter_window
+from ...ecg.reference.filters import RATE_HZ, filter_window
 from ...ecg.reference.measure import MeasuredBeat
 
 # Where the reference takes its origin, from the onset of the QRS.
@@ -25,6 +25,10 @@ class ReferenceBeat:
     #: Samples: the middle of the QRS; and the onset and offset of the QRS, then of the T wave.
     centre: int
     bounds: tuple[int, ...]
+
+    @property
+    def qrs_ms(self) -> float:
+        return (self.bounds[1] - self.bounds[0]) * 1000 / RATE_HZ
 
 
 def reference_beat(

@@ -79,7 +79,7 @@ def guard_loss(target: Any, outputs: Any, no_heart: Any, miswired: Any, fault_nu
     naming = -tf.reduce_sum(names * tf.one_hot(fault_numbers, names.shape[1]), axis=1)
     return (
         weight * entropy(miswired, logits[:, IS_MISWIRED])
-        + (1 - miswired) * entropy(no_heart, logits[:, IS_NO_HEART])
+        + entropy(no_heart, logits[:, IS_NO_HEART])
         + _NAMING_WEIGHT * miswired * naming
     )
 
