@@ -21,7 +21,17 @@ Figure = tuple[str, str]
 
 _MOVED = {"qrs": "the QRS vector", "t": "the T vector", "angle": "the angle"}
 _LOW_BATTERY_PERCENT = 15
-_OVERVIEW = ("Link", "Time", "Heart rate", "Angle", "Quality", "Loss", "Validation", "Changes")
+_OVERVIEW = (
+    "Link",
+    "Signal",
+    "Time",
+    "Heart rate",
+    "Angle",
+    "Quality",
+    "Loss",
+    "Validation",
+    "Changes",
+)
 
 
 def clock(seconds: float) -> str:
@@ -34,7 +44,7 @@ def figures(monitor: Monitor, events_only: bool) -> dict[str, Figure]:
     summary = monitor.summary()
     shown = {"Time": (clock(monitor.seconds), "")}
     if events_only:
-        shown["Changes"] = (str(len(summary["changes"])), "")
+        shown["Changes"] = (str(lasting_changes(monitor)), "")
     else:
         window = monitor.latest.as_json() if monitor.latest else None
         tone = "" if window is None else "good" if window["status"] == "ok" else "bad"
@@ -45,6 +55,8 @@ def figures(monitor: Monitor, events_only: bool) -> dict[str, Figure]:
             "Loss": (loss(summary), "bad" if summary["missing_samples"] else ""),
             "Validation": validation(monitor),
         }
+    if monitor.stream.info.test_signal:
+        shown["Signal"] = ("test signal", "bad")
     shown["Link"] = _link(monitor.stream.status)
     if electrodes := _electrodes(monitor.electrodes()):
         shown["Electrodes"] = electrodes
@@ -58,9 +70,22 @@ def figures(monitor: Monitor, events_only: bool) -> dict[str, Figure]:
 def device_figures(device: WatchedDevice, events_only: bool) -> dict[str, Figure]:
     """Return `figures`, also for a device that has not answered yet or has ended."""
     shown = figures(device.monitor, events_only) if device.monitor else {}
+    down_s = device.monitor.down_s if device.monitor else None
     if device.has_ended:
-        return shown | {"Link": ("failed", "bad") if device.error else ("ended", "")}
-    return shown | {"Link": _link(device.status)}
+        link = ("failed", "bad") if device.error else ("ended", "")
+    elif down_s is not None and device.status.state != LinkState.STREAMING:
+        link = (f"down for {clock(down_s)}", "bad")
+    else:
+        return shown | {"Link": _link(device.status)}
+    # What was good may no longer be so.
+    shown.pop("Catching up", None)
+    stale = {title: (text, "") for title, (text, tone) in shown.items() if tone == "good"}
+    return shown | stale | {"Link": link}
+
+
+def lasting_changes(monitor: Monitor) -> int:
+    """Count the changes that are no shift of axis."""
+    return sum(not change.is_axis_shift for change in monitor.changes.copy())
 
 
 def overview(
@@ -103,10 +128,15 @@ def window_line(report: WindowReport) -> str:
 def change_line(report: ChangeReport) -> str:
     change = report.as_json()
     turns = {"qrs": change["qrs_turn_deg"], "t": change["t_turn_deg"]}
-    turned = [f"{_MOVED[n]} turned {turns[n]:.0f}°" for n in change["moved"] if n in turns]
+    turned = [
+        f"{_MOVED[name]} turned {turn:.0f}°"
+        for name, turn in turns.items()
+        if name in report.moved or report.is_axis_shift
+    ]
+    kind = "Shift of axis" if report.is_axis_shift else "Lasting change"
     went = f"the angle went from {change['before_deg']:.0f}° to {change['after_deg']:.0f}°"
     return (
-        f"{clock(report.marked_s)}  Lasting change since {clock(change['began_s'])}: "
+        f"{clock(report.marked_s)}  {kind} since {clock(change['began_s'])}: "
         f"{', '.join([*turned, went])}"
     )
 
@@ -151,6 +181,8 @@ def _angle(window: dict[str, Any]) -> str:
 
 
 def _quality(window: dict[str, Any]) -> str:
+    if window["wiring_fault"]:
+        return f"miswired: {window['wiring_fault']}"
     noise = window["noise_percent"]
     is_ok = window["status"] == "ok" and noise is not None
     return f"ok, noise {noise:.1f}%" if is_ok else window["status"].replace("_", " ")

@@ -1,13 +1,15 @@
 """The live page's server. The page asks for what is new, so a slow one holds up only itself."""
 
 import json
+import math
 import os
 import secrets
 import sys
 import threading
+import time
 import webbrowser
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
@@ -15,12 +17,11 @@ from socketserver import ThreadingTCPServer
 from typing import Any, Self
 from urllib.parse import parse_qs, urlsplit
 
-from ...device_sim.files.sample_time import sample_at
 from ...ecg.errors import QrstkitError
 from ...firmware_bridge.watching.job import WatchedDevice
 from ...firmware_bridge.watching.monitor import Monitor
-from ..output.stream_words import change_line, device_figures, marker_line, overview
 from ..output.terminal import err
+from .live_state import live_state
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _FILES = {
@@ -30,6 +31,8 @@ _FILES = {
     "live_plots.js": ("live_plots.js", "text/javascript"),
 }
 _LONGEST_BODY_BYTES = 4096
+#: A tab in the background asks only once a second.
+_FAREWELL_S = 3.0
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
     "connect-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'; "
@@ -60,7 +63,9 @@ class LivePage(ThreadingTCPServer):
         self.root = f"/{secrets.token_urlsafe(12)}/"
         self.url = f"http://{self.hosts[0]}{self.root}"
         self._devices: Sequence[WatchedDevice] = ()
-        self._events_only = False
+        self._events_only = self._is_closing = False
+        self._asked_at: dict[int, float] = {}
+        self._tabs_changed = threading.Condition()
 
     @property
     def is_showing(self) -> bool:
@@ -84,57 +89,14 @@ class LivePage(ThreadingTCPServer):
         if err.is_terminal and has_desktop:
             threading.Thread(target=webbrowser.open, args=(self.url,), daemon=True).start()
 
-    def state(self, sample: int, window: int, live: int = 0, device: int = 0) -> dict[str, Any]:
-        """Return what the page shows of one device, and the table of all.
-
-        Args:
-            sample: The page has the samples before this one.
-            window: It has this many windows.
-            live: It has the samples before this one of those that a catch-up has yet to reach.
-            device: The device's place among the sources.
-        """
-        watched = self._devices[min(device, len(self._devices) - 1)]
-        titles, rows = overview(self._devices, self._events_only) if self._devices[1:] else ([], [])
-        state = {
-            "source": watched.source,
-            "events_only": self._events_only,
-            "figures": device_figures(watched, self._events_only),
-            "link": {
-                "state": watched.status.state,
-                "cause": str(watched.error or watched.status.cause),
-                "has_ended": watched.has_ended,
-            },
-            "overview": {"titles": titles, "rows": rows},
-            "stream": None,
-        }
-        if not (monitor := watched.monitor):
-            return state
-        windows, trend = monitor.trend_since(window)
-        rate_hz = monitor.stream.info.rate_hz
-        return state | {
-            "stream": asdict(monitor.stream.info),
-            "seconds": monitor.seconds,
-            "blocks": monitor.samples_since(sample),
-            "live_blocks": monitor.samples_since(live, live=True),
-            "windows": windows,
-            "trend": trend,
-            "average": monitor.average(),
-            "electrodes": monitor.electrodes(),
-            "catch_up": monitor.catch_up(),
-            "changes": [
-                {"marked_s": change.marked_s, "text": change_line(change)}
-                for change in monitor.changes.copy()
-            ],
-            "markers": [
-                {
-                    "time_s": marker.time_s,
-                    "sample": sample_at(marker.time_s, rate_hz, monitor.latest),
-                    "label": marker.text,
-                    "text": marker_line(marker),
-                }
-                for marker in monitor.markers.copy()
-            ],
-        }
+    @contextmanager
+    def state(self, tab: int, *cursors: int) -> Iterator[dict[str, Any]]:
+        """Give `live_state` for a browser's tab. Once it is sent, note if that was the last."""
+        is_last = self._is_closing
+        yield live_state(self._devices, self._events_only, *cursors) | {"is_last": is_last}
+        with self._tabs_changed:
+            self._asked_at[tab] = -math.inf if is_last else time.monotonic()
+            self._tabs_changed.notify_all()
 
     def mark(self, text: str, device: int | None = None) -> int:
         """Set a marker in one running stream or in all, and return in how many."""
@@ -149,6 +111,12 @@ class LivePage(ThreadingTCPServer):
         return self
 
     def __exit__(self, *_: object) -> None:
+        # Each open tab is told why the stream ended before its server goes.
+        self._is_closing, since = True, time.monotonic() - _FAREWELL_S
+        with self._tabs_changed:
+            self._tabs_changed.wait_for(
+                lambda: max(self._asked_at.values(), default=since) <= since, _FAREWELL_S
+            )
         if self.is_showing:
             self.shutdown()
         self.server_close()
@@ -166,9 +134,9 @@ class _Handler(BaseHTTPRequestHandler):
             self._answer(HTTPStatus.OK, (_TEMPLATES / file).read_bytes(), kind)
         elif name == "state":
             query = parse_qs(urlsplit(self.path).query)
-            keys = ("sample", "window", "live", "device")
-            state = self.server.state(*(_number(query.get(key, [""])[0]) for key in keys))
-            self._answer(HTTPStatus.OK, json.dumps(state).encode(), "application/json")
+            keys = ("tab", "sample", "window", "live", "device")
+            with self.server.state(*(_number(query.get(key, [""])[0]) for key in keys)) as state:
+                self._answer(HTTPStatus.OK, json.dumps(state).encode(), "application/json")
         else:
             self._answer(HTTPStatus.NOT_FOUND, b"No such page.\n")
 

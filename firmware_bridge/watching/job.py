@@ -15,6 +15,7 @@ from ...device_sim.files.log_entries import WindowReport
 from ...device_sim.settings import DeviceSettings
 from ...ecg.errors import QrstkitError
 from ...ecg.read_options import ReadOptions
+from ...ecg.recording import WINDOW_S
 from ..descriptions.description import DescriptionSpec
 from ..links.several import run_each, short_names
 from ..links.sources import DEFAULT_TIMEOUT_S
@@ -57,6 +58,8 @@ class WatchedDevice:
     has_ended: bool = False
     #: What ended it early.
     error: QrstkitError | None = None
+    #: Why it ended, if without an error.
+    end_cause: str = ""
     #: The recording's files, and the samples that became a gap because the disk was too slow.
     files: list[str] = field(default_factory=list)
     dropped_samples: int = 0
@@ -204,9 +207,11 @@ class StreamJob:
                 async for update in stream.updates(self._seconds):
                     take(update)
             except asyncio.CancelledError:
+                device.end_cause = "it was stopped at the terminal"
                 for update in stream.remaining_updates():
                     take(update)
                 raise
+            device.end_cause = _end_cause(monitor, self._seconds)
 
 
 def _record_names(record: Path, devices: Sequence[WatchedDevice]) -> dict[str, Path]:
@@ -216,6 +221,14 @@ def _record_names(record: Path, devices: Sequence[WatchedDevice]) -> dict[str, P
         return {device.source: record / device.name for device in devices}
     stem = record_paths(record, overwrite=True)[0].with_suffix("")
     return {device.source: stem.with_name(f"{stem.name}-{device.name}") for device in devices}
+
+
+def _end_cause(monitor: Monitor, seconds: float | None) -> str:
+    if seconds is not None and monitor.seconds > seconds - WINDOW_S:
+        return f"the {seconds:g} s of --seconds are up"
+    if monitor.device_state.battery_percent == 0:
+        return "the device's battery is empty"
+    return "the device has stopped recording"
 
 
 def _note_files(device: WatchedDevice, recorder: Recorder) -> None:

@@ -6,6 +6,11 @@ const MM_PER_S = 25;
 const MM_PER_MV = 10;
 const BASELINE_S = 1;
 const AXIS_PX = 20;
+const LINE_PX = 18;
+// A lead's band grows to hold this much on each side, and keeps its size for a while.
+const TALLEST_MV = 6;
+const ROOM_KEPT_MS = 15000;
+const PAPER = "#fffafa";
 const INK = "#1c2430";
 const MUTED = "#5d6877";
 const MARKER = "#0f7f8c";
@@ -88,8 +93,25 @@ function label(pen, text, x, y, colour = MUTED, align = "left") {
   Object.assign(pen, { fillStyle: colour, textAlign: align }).fillText(text, x, y);
 }
 
+// Draws at the first of `places`, each [left, top], that is clear of the boxes in `taken`, if any is.
+function tag(pen, text, places, colour, taken) {
+  const width = pen.measureText(text).width + 6;
+  const isClear = ([x, y]) => taken.every(([l, t, w]) => x >= l + w || l >= x + width || Math.abs(y - t) >= LINE_PX);
+  const place = places.find(isClear);
+  if (!place) return;
+  taken.push([...place, width]);
+  Object.assign(pen, { fillStyle: `${PAPER}d0` }).fillRect(...place, width, LINE_PX);
+  label(pen, text, place[0] + 3, place[1] + LINE_PX - 4, colour);
+}
+
+// The mm that a lead takes on one side of its baseline, in whole large squares.
+function room(last, peakMv, gain, leastMm) {
+  const [mm, at] = [Math.max(Math.ceil((Math.min(peakMv, TALLEST_MV) * gain + 1) / 5) * 5, leastMm), performance.now()];
+  return last?.gain === gain && mm < last.mm && at < last.at + ROOM_KEPT_MS ? last : { mm, at, gain };
+}
+
 function paper({ pen, width, height }, pxPerMm) {
-  pen.fillStyle = "#fffafa";
+  pen.fillStyle = PAPER;
   pen.fillRect(0, 0, width, height);
   for (const [mm, colour] of [[1, "#fbe9e9"], [5, "#f0bcbc"]]) {
     pen.fillStyle = colour;
@@ -98,17 +120,26 @@ function paper({ pen, width, height }, pxPerMm) {
   }
 }
 
-// `edge` is the sample at the right edge; `gain` is in mm/mV, and `speed` in mm/s.
-function drawLeads(signal, state, { edge, gain, speed }) {
+// `edge` is the sample at the right edge; `gain` is in mm/mV, and `speed` in mm/s. `rooms` holds each
+// lead's room above and below its baseline, from one call to the next.
+function drawLeads(signal, state, { edge, rooms, gain, speed }) {
   const names = state.stream.leads;
-  const band = (names.length > 4 ? 20 : names.length > 1 ? 30 : 50) * PX_PER_MM;
-  element("leads").style.height = `${band * names.length + AXIS_PX}px`;
-  const { pen, width, height } = surface("leads");
-  const bottom = height - AXIS_PX;
-  paper({ pen, width, height: bottom }, PX_PER_MM);
   const pxPerSample = (speed * PX_PER_MM) / signal.rate;
+  const from = edge - element("leads").clientWidth / pxPerSample;
+  const leastMm = names.length > 4 ? 10 : names.length > 1 ? 15 : 25;
+  let bottom = 0;
+  const bands = names.map((_, lead) => {
+    const points = signal.levelled(lead, from, edge + 1);
+    const peakMv = (sign) => points.reduce((peak, point) => Math.max(peak, point ? sign * point[1] : 0), 0);
+    rooms[lead] = [1, -1].map((sign, side) => room(rooms[lead]?.[side], peakMv(sign), gain, leastMm));
+    const zero = bottom + rooms[lead][0].mm * PX_PER_MM;
+    bottom = zero + rooms[lead][1].mm * PX_PER_MM;
+    return { points, zero };
+  });
+  element("leads").style.height = `${bottom + AXIS_PX}px`;
+  const { pen, width, height } = surface("leads");
+  paper({ pen, width, height: bottom }, PX_PER_MM);
   const x = (sample) => width - (edge - sample) * pxPerSample;
-  const from = edge - width / pxPerSample;
   const everyS = Math.ceil(25 / speed);
   for (let s = Math.max(Math.ceil(from / signal.rate / everyS), 0) * everyS; s * signal.rate < edge; s += everyS) {
     const at = x(s * signal.rate);
@@ -118,19 +149,20 @@ function drawLeads(signal, state, { edge, gain, speed }) {
   pen.beginPath();
   pen.rect(0, 0, width, bottom);
   pen.clip();
-  names.forEach((name, lead) => {
-    const y = (mv) => band * (lead + 0.5) - mv * gain * PX_PER_MM;
-    const points = signal.levelled(lead, from, edge + 1);
-    trace(pen, points.map((point) => point && [x(point[0]), y(point[1])]), INK, 1.2);
-    pen.font = "bold 14px system-ui, sans-serif";
-    label(pen, name, 8, band * lead + 18, INK);
-  });
-  for (const { sample, label: text } of state.markers) {
-    const at = x(sample);
-    if (at < 0 || at > width) continue;
-    trace(pen, [[at, 0], [at, bottom]], MARKER, 2);
-    const isLeft = at > width / 2;
-    label(pen, text.slice(0, 30), at + (isLeft ? -6 : 6), bottom - 8, MARKER, isLeft ? "right" : "left");
+  for (const { points, zero } of bands) {
+    trace(pen, points.map((point) => point && [x(point[0]), zero - point[1] * gain * PX_PER_MM]), INK, 1.2);
+  }
+  const markers = state.markers.filter(({ sample }) => x(sample) >= 0 && x(sample) <= width);
+  for (const { sample } of markers) trace(pen, [[x(sample), 0], [x(sample), bottom]], MARKER, 2);
+  const taken = [];
+  pen.font = "bold 14px system-ui, sans-serif";
+  names.forEach((name, lead) => tag(pen, name, [[5, bands[lead].zero - leastMm * PX_PER_MM + 4]], INK, taken));
+  const tops = Array.from({ length: Math.floor(bottom / LINE_PX) }, (_, row) => bottom - (row + 1) * LINE_PX);
+  for (const { sample, label: whole } of markers) {
+    const text = whole.length > 24 ? `${[...whole].slice(0, 23).join("")}…` : whole;
+    const [at, textPx] = [x(sample), pen.measureText(text).width + 6];
+    const left = Math.max(at + 2 + textPx > width ? at - 2 - textPx : at + 2, 0);
+    tag(pen, text, tops.map((top) => [left, top]), MARKER, taken);
   }
 }
 
@@ -140,20 +172,21 @@ function drawBeat(beat) {
   const values = beat.uv.flat();
   const [low, high] = [Math.min(...values, -200) / 1000, Math.max(...values, 200) / 1000];
   const lengthMm = beat.uv.length * beat.step_s * MM_PER_S;
-  const pxPerMm = Math.min(sheet.width / lengthMm, (0.9 * sheet.height) / ((high - low) * MM_PER_MV));
+  const pxPerMm = Math.min(sheet.width / lengthMm, (0.9 * sheet.height - LINE_PX) / ((high - low) * MM_PER_MV));
   paper(sheet, pxPerMm);
   const pxPerMv = MM_PER_MV * pxPerMm;
-  const zero = (sheet.height + (high + low) * pxPerMv) / 2;
+  const zero = (sheet.height + LINE_PX + (high + low) * pxPerMv) / 2;
   // Side by side if they fit, and else one over another.
   const beatPx = lengthMm * pxPerMm;
   const apart = beatPx * beat.leads.length <= sheet.width;
-  const slot = sheet.width / beat.leads.length;
+  const [slot, taken] = [sheet.width / beat.leads.length, []];
   beat.leads.forEach((name, lead) => {
     const left = apart ? lead * slot + (slot - beatPx) / 2 : (sheet.width - beatPx) / 2;
     const points = beat.uv.map((uv, at) => [left + (at * beatPx) / beat.uv.length, zero - (uv[lead] / 1000) * pxPerMv]);
     trace(sheet.pen, points, COLOURS[lead], 1.6);
     sheet.pen.font = "bold 13px system-ui, sans-serif";
-    label(sheet.pen, name, apart ? left : 8, apart ? 18 : 18 + 16 * lead, COLOURS[lead]);
+    const places = beat.leads.map((_, row) => [lead * slot + 2, 2 + row * LINE_PX]);
+    tag(sheet.pen, name, places, COLOURS[lead], taken);
   });
 }
 
