@@ -8,6 +8,7 @@ import typer
 
 from .help import HelpCommand, HelpGroup
 from .options.cluster import with_cluster
+from .options.outputs import with_outputs
 from .options.reading import with_read_options
 from .options.verbose import VerboseFlag, logging_to_terminal, with_verbose
 
@@ -22,6 +23,8 @@ class Command:
     example: str = ""
     #: Whether it gets --cluster. The function must then take `jobs`.
     on_cluster: bool = False
+    #: Whether its --report says that a comparison passed. That of one with --junit always does.
+    has_verdict: bool = False
     parser: type[HelpCommand] = HelpCommand
 
 
@@ -56,11 +59,12 @@ def build_app(summary: str, jobs: Sequence[Job]) -> typer.Typer:
         for command in job.commands:
             parent, _, name = command.name.rpartition(" ")
             function = with_cluster(command.function) if command.on_cluster else command.function
+            function = with_outputs(with_read_options(function), name, command.has_verdict)
             parents[parent].command(
                 name,
                 cls=command.parser,
                 epilog=f"qrstkit {command.name} {command.example}".strip(),
                 rich_help_panel=job.title,
-            )(with_verbose(with_read_options(function, command.name)))
+            )(with_verbose(function))
     HelpGroup.titles = [job.title for job in jobs]
     return app

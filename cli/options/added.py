@@ -2,7 +2,9 @@
 
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, get_type_hints
+from typing import Any, get_args, get_type_hints
+
+from typer.models import OptionInfo
 
 
 def with_added_options(
@@ -21,3 +23,15 @@ def with_added_options(
     vars(wrapper)["__signature__"] = signature.replace(parameters=parameters)
     wrapper.__annotations__ = get_type_hints(wrapper, include_extras=True) | dict(hints)
     return wrapper
+
+
+def flags_of(hints: Mapping[str, Any]) -> set[str]:
+    """The flags of a command's own parameters, which keep their meaning."""
+    flags = set()
+    for name, hint in hints.items():
+        for option in (extra for extra in get_args(hint) if isinstance(extra, OptionInfo)):
+            # Within Annotated, Typer finds the first flag in the place of the default.
+            named = isinstance(option.default, str)
+            flags |= {option.default if named else "--" + name.replace("_", "-")}
+            flags.update(option.param_decls or ())
+    return flags

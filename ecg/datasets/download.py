@@ -1,6 +1,7 @@
 """PhysioNet data sets, fetched file by file, checked, and resumed after any interruption."""
 
 import hashlib
+import logging
 import os
 import re
 import threading
@@ -8,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from http import HTTPStatus
+from itertools import count
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from urllib.parse import quote
 
@@ -15,6 +17,7 @@ import requests
 
 from ..errors import FileError, QrstkitError
 from ..runtime.atomic import write_atomically
+from ..runtime.outputs import is_forced
 from ..runtime.progress import Progress, no_progress
 from ..text import decode_text
 from .catalog import PHYSIONET_URL, data_set
@@ -27,6 +30,8 @@ _ATTEMPTS = 4
 _CHUNK_BYTES = 1 << 14
 _CHECKSUM_LINE = re.compile(r"([0-9a-fA-F]{64})[ \t]+\*?(.+)")
 _TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
+
+_log = logging.getLogger(__name__)
 
 
 class DownloadError(QrstkitError):
@@ -52,7 +57,8 @@ def download_data_set(
 ) -> FetchedDataSet:
     """Download a PhysioNet data set, or complete and repair a copy of it.
 
-    A file gets its name only once its checksum is right, so the folder is usable at any time.
+    A file gets its name only once its checksum is right, so the folder is usable at any time. One
+    that is there and differs is set aside, with `.edited` after its name.
 
     Args:
         name: One of `DATA_SETS`.
@@ -72,15 +78,23 @@ def download_data_set(
     if folder.exists() and not folder.is_dir():
         raise FileError(folder, "is a file. Give a folder to download into.")
     server = _Server(f"{base_url.rstrip('/')}/{chosen.slug}/{chosen.version}", retry_wait_s)
-    pool = ThreadPoolExecutor(_CONNECTIONS)
+    pool, keeps_edits = ThreadPoolExecutor(_CONNECTIONS), not is_forced()
     try:
         listing = server.read(CHECKSUMS_NAME)
         checksums = _parse_checksums(listing, server.url(CHECKSUMS_NAME))
-        write_atomically(folder / CHECKSUMS_NAME, listing)
+        if (
+            (old := folder / CHECKSUMS_NAME).is_file()
+            and old.read_bytes() != listing
+            and keeps_edits
+        ):
+            _set_aside(old)
+        write_atomically(old, listing)
         # Tables first, and samples before their header, so that a part of a set can be used.
         files = sorted(checksums, key=lambda file: ("/" in file, _header_last(file)))
         fetched = 0
-        outcomes = pool.map(lambda file: server.save(file, folder / file, checksums[file]), files)
+        outcomes = pool.map(
+            lambda file: server.save(file, folder / file, checksums[file], keeps_edits), files
+        )
         with progress(f"Files of {name}", len(files)) as advance:
             for was_fetched in outcomes:
                 fetched += was_fetched
@@ -90,6 +104,13 @@ def download_data_set(
         pool.shutdown(cancel_futures=True)
         server.close()
     return FetchedDataSet(folder, fetched, len(files) - fetched)
+
+
+def _set_aside(path: Path) -> None:
+    """Nothing tells an edit from damage, so a file that differs is never written over."""
+    names = (path.with_name(f"{path.name}.edited{number or ''}") for number in count())
+    aside = path.rename(next(name for name in names if not os.path.lexists(name)))
+    _log.warning("%s differs from the data set's file, and is kept as %s.", path, aside.name)
 
 
 def _header_last(file: str) -> tuple[str, bool]:
@@ -161,7 +182,7 @@ class _Server:
         self._retry(file, lambda: received.append(self._get(file).content))
         return received[0]
 
-    def save(self, file: str, target: Path, checksum: str) -> bool:
+    def save(self, file: str, target: Path, checksum: str, keeps_edits: bool) -> bool:
         """Make `target` the file with this checksum. False if it was that already."""
         partial = target.with_name(f".{target.name}.part")
         try:
@@ -169,6 +190,8 @@ class _Server:
                 return False
             target.parent.mkdir(parents=True, exist_ok=True)
             self._retry(file, lambda: self._complete(file, partial, checksum), partial)
+            if keeps_edits and target.is_file():
+                _set_aside(target)
             partial.replace(target)
         except OSError as error:
             raise FileError(target, f"cannot be written ({error.strerror or error}).") from error

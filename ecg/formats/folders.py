@@ -78,6 +78,9 @@ def _sort_files(files: Iterable[Path], options: ReadOptions, listing: Listing) -
     skipped = []
     for path in files:
         file = path
+        if re.fullmatch(r"\.edited\d*", path.suffix):
+            skipped.append(SkippedFile(path, "was set aside by `data get`.", may_be_ecg=False))
+            continue
         try:
             if not (match := match_format(path)):
                 skipped.append(_unknown(path))

@@ -4,19 +4,21 @@ import csv
 import io
 import os
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from .atomic import atomic_file
+from .outputs import check_table
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 @contextmanager
 def csv_rows(
-    path: str | os.PathLike[str], titles: Iterable[str]
+    path: str | os.PathLike[str], titles: Sequence[str]
 ) -> Iterator[Callable[[Iterable[object]], None]]:
     """Give a function that writes one row. The file appears if the block ends without an error."""
+    check_table(path, titles)
     with atomic_file(path) as file:
 
         def write(cells: Iterable[object]) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from xml.etree import ElementTree
 
 from ..errors import FileError
-from .atomic import write_atomically
+from .outputs import write_output
 
 # XML 1.0 has no way to write these, and a file's name may hold any of them.
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -53,7 +53,7 @@ def write_junit(
         properties: Facts about the whole run, such as the model's hash.
 
     Raises:
-        FileError: The file cannot be written.
+        FileError: The file cannot be written, or is there and is no JUnit file of qrstkit's.
     """
     root = ElementTree.Element("testsuites")
     element = _add(root, "testsuite", name=suite)
@@ -76,7 +76,7 @@ def write_junit(
             holder.set(attribute, str(len(element.findall(pattern))))
     element.set("skipped", str(len(element.findall("*/skipped"))))
     ElementTree.indent(root)
-    write_atomically(path, ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n")
+    write_output(path, ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n")
     _log.info("Wrote %s.", path)
 
 

@@ -1,16 +1,15 @@
 """`qrstkit replay`: the simulator, and golden files."""
 
-from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from ....ecg.errors import QrstkitError
 from ....ecg.read_options import ReadOptions
-from ....ecg.runtime.packed_rows import PackedRows
-from ...batch import finish, open_batch
+from ....ecg.runtime.outputs import check_table
+from ...batch import finish, open_batch, say_leftovers
 from ...options.adc import AdcOption
 from ...options.model import say_model
 from ...options.outputs import check_outputs
@@ -23,14 +22,12 @@ from ...options.shared import (
     LimitOption,
     SexOption,
     WideLimitOption,
+    WiringCheckedFlag,
     device_settings,
     model_option,
 )
 from ...output.terminal import JsonFlag, out, print_json, printable, say
 from ..results import show_results
-
-if TYPE_CHECKING:
-    from ....device_sim.result import WindowResult
 
 _COLUMNS = {
     "angle_deg": "angle °",
@@ -58,9 +55,13 @@ def replay(
     check: Annotated[
         Path | None, typer.Option(metavar="FILE.npz", help="Compare with a golden file.")
     ] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a row for each window.")
+    ] = None,
     sex: SexOption = None,
     age: AgeOption = None,
     wide_limit: WideLimitOption = None,
+    wiring_checked: WiringCheckedFlag = False,
     limit: LimitOption = None,
     jobs: JobsOption = None,
     junit: JunitOption = None,
@@ -69,12 +70,13 @@ def replay(
     read_options: ReadOptions,
 ) -> None:
     """Run recordings through the device's exact fixed-point pipeline."""
+    from ....device_sim.files.replay_table import COLUMNS, window_rows, write_replay_table
     from ....device_sim.replay_batch import replay_recordings
 
     if check:
-        if paths or golden:
+        if paths or golden or csv:
             raise QrstkitError(
-                "--check takes no recordings and no --golden: the file has its counts."
+                "--check takes no recordings, --golden or --csv: the file has its counts."
             )
         check_outputs([junit], [check, model])
         _check(check, model, adc, junit, as_json)
@@ -83,10 +85,12 @@ def replay(
         raise QrstkitError("--junit reports a comparison. Add --check FILE.npz, or leave it out.")
     if not paths:
         raise QrstkitError("give recordings to replay, or a golden file with --check.")
-    settings = device_settings(sex, age, wide_limit)
-    check_outputs([golden], [*paths, model], read_options)
+    settings = device_settings(sex, age, wide_limit, wiring_checked)
+    check_outputs([golden, csv], [*paths, model], read_options)
+    if csv:
+        check_table(csv, COLUMNS)
     batch = open_batch(paths, jobs, limit, read_options)
-    used: dict[tuple[str, str], list[str]] = {}
+    replayed: list[tuple[str, str, str]] = []
     results = replay_recordings(
         batch,
         model,
@@ -94,13 +98,22 @@ def replay(
         adc=adc,
         settings=settings,
         golden=golden,
-        collect=_results,
-        on_model=lambda record, name, sha: used.setdefault((name, sha), []).append(record),
+        collect=window_rows,
+        on_model=lambda record, name, sha: replayed.append((record, name, sha)),
     )
+    used: dict[tuple[str, str], list[str]] = {}
+    for record, name, sha in replayed:
+        used.setdefault((name, sha), []).append(record)
     if not model:
         for name, _ in used:
             say_model(name, "the default" if name == DEFAULT_MODEL else "as recorded")
-    show_results(results, _COLUMNS, batch, as_json, _models_json(used))
+    if csv:
+        write_replay_table(csv, batch, results, [name for _, name, _ in replayed])
+        say(f"Wrote {csv}.")
+    if as_json or not csv:
+        show_results(results, _COLUMNS, batch, as_json, _models_json(used))
+    else:
+        say_leftovers(batch)
     finish(batch)
 
 
@@ -113,15 +126,6 @@ def _models_json(used: dict[tuple[str, str], list[str]]) -> dict[str, Any]:
         {**one, "records": records} for one, records in zip(models, used.values(), strict=True)
     ]
     return {"model": None, "model_hash": None, "models": listed}
-
-
-def _results(record: str, windows: "Iterable[WindowResult]") -> PackedRows:
-    from ....device_sim.outcome import window_json
-    from ....device_sim.pipeline.constants import TOO_SHORT
-
-    results = PackedRows.of({"record": record, **window.as_json()} for window in windows)
-    too_short = {"record": record, **window_json(None), "status": TOO_SHORT}
-    return results if results.packs else PackedRows.of([too_short])
 
 
 def _check(

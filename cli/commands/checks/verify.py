@@ -24,6 +24,7 @@ from ...options.shared import (
     PathsArgument,
     SexOption,
     WideLimitOption,
+    WiringCheckedFlag,
     device_settings,
     model_option,
 )
@@ -61,6 +62,7 @@ def verify(
     sex: SexOption = None,
     age: AgeOption = None,
     wide_limit: WideLimitOption = None,
+    wiring_checked: WiringCheckedFlag = False,
     limit: LimitOption = None,
     jobs: JobsOption = None,
     junit: JunitOption = None,
@@ -73,7 +75,7 @@ def verify(
     from ....device_sim.recorded import common_model
     from ....ecg.runtime.junit import write_junit
 
-    settings = device_settings(sex, age, wide_limit)
+    settings = device_settings(sex, age, wide_limit, wiring_checked)
     batch = open_batch(paths, jobs, limit, read_options)
     check_outputs([junit], [model, *batch.paths], read_options)
     found = None if model else model_of_library(library) if library else common_model(batch.paths)

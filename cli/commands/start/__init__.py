@@ -6,6 +6,6 @@ from . import demo
 JOB = Job(
     "Start",
     [
-        Command("demo", demo.demo),
+        Command("demo", demo.demo, has_verdict=True),
     ],
 )

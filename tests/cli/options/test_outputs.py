@@ -1,14 +1,18 @@
-"""Output never replaces a recording or an input, and a failure to write it gets one line."""
+"""Output replaces only what qrstkit wrote, and a failure to write it gets one line."""
 
+import csv
 import os
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
-from qrstkit import load_model, save_bundle, synthetic_ecg
+from qrstkit import FileError, load_model, measure_recordings, save_bundle, synthetic_ecg
+from qrstkit.cli.reports.page import write_report
+from qrstkit.ecg.runtime.junit import JUnitCase, write_junit
 from support.commands import qrstkit, write_record
 
 ECG = synthetic_ecg(1, duration_s=10).recording
@@ -21,6 +25,9 @@ WRITERS = [
     "leads fit ward3.hea --out",
     "leads rank ward3.hea --report",
     "leads sample-size ward3.hea --report",
+    "measure ward3.hea --csv",
+    "replay ward3.hea --model own.qrst --csv",
+    "verify ward3.hea --model own.qrst --junit",
     "quantize own.qrst --out",
     "replay ward3.hea --model own.qrst --golden",
     "trend ward3.hea --model own.qrst --csv",
@@ -34,15 +41,16 @@ def folder(tmp_path, monkeypatch):
     for name in ("ward3", "other"):
         write_record(tmp_path, name, ECG)
     np.savetxt("other.csv", ECG.signals_mv, "%.3f", ",", header=",".join(ECG.leads), comments="")
+    Path("outcomes.csv").write_text("patient,died,days\n1,0,1200\n")
     save_bundle(load_model("three-lead"), "own.qrst")
 
 
 @pytest.mark.parametrize(
     ("command", "target"),
-    [(c, target) for c in WRITERS for target in ("ward3.dat", "other.hea", "other.csv")]
+    [(c, target) for c in WRITERS for target in ("ward3.dat", "other.csv", "outcomes.csv")]
     + [(c, "own.qrst") for c in WRITERS if "own.qrst" in c],
 )
-def test_a_recording_or_an_input_is_never_written_over(tmp_path, command, target):
+def test_a_recording_an_input_or_a_users_file_is_not_written_over(tmp_path, command, target):
     before = (tmp_path / target).read_bytes()
     done = qrstkit(*command.split(), target)
     assert done.status == 2 and "would be lost" in " ".join(done.err.split())
@@ -56,10 +64,70 @@ def test_a_recording_or_an_input_is_never_written_over(tmp_path, command, target
         "replay ward3.hea --model none --leads II --golden golden.npz",
         "replay other.csv --rate 500 --units mV --golden golden.npz",
         "trend ward3.hea --csv trend.csv --report trend.html",
+        "measure ward3.hea --csv t.csv",
+        "replay ward3.hea --csv t.csv",
     ],
 )
 def test_the_output_of_an_earlier_run_is_replaced(command):
     assert [qrstkit(*command.split()).status for _ in range(2)] == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "status"),
+    [
+        ("ward3.hea", "outcomes.csv", 0),
+        ("ward3.hea", "other.csv", 0),
+        ("ward3.hea", "ward3.dat", 2),
+        ("ward3", "ward3.hea", 2),
+        (".", "other.dat", 2),
+    ],
+)
+def test_force_replaces_any_file_but_an_input(source, target, status):
+    before = Path(target).read_bytes()
+    assert qrstkit("measure", source, "--csv", target, "--force").status == status
+    assert (Path(target).read_bytes() == before) == (status == 2)
+
+
+def test_our_table_with_a_column_of_the_users_is_theirs():
+    qrstkit("replay", "ward3.hea", "--csv", "t.csv")
+    assert qrstkit("measure", "ward3.hea", "--csv", "t.csv").status == 0
+    titles, row = Path("t.csv").read_text("utf-8").splitlines()
+    Path("t.csv").write_text(edited := f"{titles},died\n{row},0\n", "utf-8")
+    for command in ("measure", "replay"):
+        done = qrstkit(command, "ward3.hea", "--csv", "t.csv")
+        assert (done.status, "'died'" in done.err) == (2, True)
+    assert Path("t.csv").read_text("utf-8") == edited
+
+
+def test_the_library_keeps_a_users_file_too():
+    with pytest.raises(FileError, match="no output of qrstkit's"):
+        measure_recordings("ward3.hea", "outcomes.csv")
+    assert Path("outcomes.csv").read_text().startswith("patient")
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["verify ward3.hea --model gone.qrst", "verify ward3.hea --rate 0", "replay --check gone.npz",
+     "validate loop:// --model gone.qrst --report r.html"],
+)  # fmt: skip
+def test_a_failed_run_leaves_no_earlier_pass(command):
+    write_junit("j.xml", "qrstkit.verify", [JUnitCase("window 0")])
+    write_report(Path("r.html"), "base")
+    assert qrstkit(*command.split(), "--junit", "j.xml").status == 2
+    root = ElementTree.parse("j.xml").getroot()
+    assert (root.get("tests"), root.get("errors")) == ("1", "1")
+    assert Path("r.html").exists() == ("--report" not in command)
+
+
+def test_replays_table_has_the_rows_of_its_json_and_the_bad_files():
+    done = qrstkit("replay", "ward3.hea", "gone.edf", "other.hea", "--csv", "t.csv", "--json")
+    with Path("t.csv").open(encoding="utf-8") as file:
+        *rows, bad = csv.DictReader(file)
+    assert [row["path"] for row in rows] == ["ward3.hea", "other.hea"]
+    for row, result in zip(rows, done.json["results"], strict=True):
+        assert (row["status"], float(row["angle_deg"])) == ("ok", result["angle_deg"])
+        assert (row["model"], result["wiring_fault"]) == (done.json["model"], None)
+    assert (done.status, bad["record"], bad["status"]) == (2, "gone", "error")
 
 
 @pytest.mark.parametrize("option", ["--model", "--golden"])

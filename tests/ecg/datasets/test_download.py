@@ -80,7 +80,18 @@ def test_a_second_run_fetches_only_what_is_damaged(server, tmp_path):
     server.requests.clear()
     assert get(server, tmp_path).kept == 3
     assert [name for name, _ in server.requests] == ["SHA256SUMS.txt", "RECORDS"]
-    assert contents(tmp_path) == server.files
+    assert contents(tmp_path) == server.files | {"RECORDS.edited": b"data/2\n"}
+
+
+def test_an_edited_file_is_set_aside_each_time(server, tmp_path):
+    get(server, tmp_path)
+    file = next(tmp_path.rglob("*.hea"))
+    original = file.read_bytes()
+    for note in (b"# first", b"# second"):
+        file.write_bytes(original + note)
+        get(server, tmp_path)
+    kept = [path.read_bytes() for path in sorted(file.parent.glob(file.name + "*"))]
+    assert kept == [original, original + b"# first", original + b"# second"]
 
 
 def test_a_connection_that_keeps_breaking_gets_there_in_pieces(server, tmp_path):
