@@ -12,8 +12,19 @@ from qrstkit.ecg.leads import INDEPENDENT_LEADS
 from qrstkit.ecg.reading import example_recording
 
 FLAGS = ["--rate", 250, "--units", "uV", "--columns", ",".join(INDEPENDENT_LEADS)]
-WITHOUT_RECORDINGS = {"demo", "boards", "build", "flash", "export", "devices", "stream", "get"}
-WITHOUT_RECORDINGS |= {"download", "models", "power"}
+WITHOUT_RECORDINGS = {
+    "zephyr",
+    "update",
+    "demo",
+    "boards",
+    "build",
+    "flash",
+    "export",
+    "devices",
+    "stream",
+    "get",
+}
+WITHOUT_RECORDINGS |= {"zephyr", "update", "download", "models", "power"}
 
 
 def run(*arguments):
