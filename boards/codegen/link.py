@@ -6,10 +6,13 @@ from pathlib import Path
 from .generate import render
 
 _BOARDS = Path(__file__).parent.parent
-_LINK, _APP = _BOARDS / "firmware" / "link", _BOARDS / "firmware" / "app"
+_LINK, _WIRE, _APP = (_BOARDS / "firmware" / name for name in ("link", "wire", "app"))
 _HOST = _BOARDS / "definitions" / "host"
 #: What the link shares with qrstkit's own firmware.
-_SHARED = ("frames.c", "frames.h", "messages.c", "messages.h", "ring.h")
+_SHARED = (
+    *(f"{name}.{suffix}" for name in ("crc", "frames", "messages", "streamer") for suffix in "ch"),
+    "ring.h",
+)
 
 
 def link_sources() -> dict[str, str]:
@@ -17,7 +20,8 @@ def link_sources() -> dict[str, str]:
 
     The shared files and their functions are renamed, so that neither clashes with a user's own.
     """
-    shared = {name: (_APP / name).read_text("utf-8") for name in _SHARED}
+    shared = {name: (_WIRE / name).read_text("utf-8") for name in _SHARED}
+    shared["crc.c"] = "#define CRC_SMALL_TABLE\n" + shared["crc.c"]
     own = {path.name: path.read_text("utf-8") for path in sorted(_LINK.glob("*.[ch]"))}
     headers = "".join(text for name, text in shared.items() if name.endswith(".h"))
     functions = re.findall(r"^(?!static|typedef)\w[\w *]*?(\w+)\(", headers, re.MULTILINE)

@@ -71,6 +71,8 @@ class HealthFlag(IntFlag):
     FRONT_END_STALLED = 16
     IN_WINDOW = 32
     BAD_SECTORS = 64
+    #: No sector works any more. What the store holds can still be fetched.
+    STORE_WORN_OUT = 128
 
 
 @dataclass(frozen=True)

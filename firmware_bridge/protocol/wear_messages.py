@@ -16,6 +16,8 @@ KEY_BYTES = 16
 SUBJECT_BYTES = 64
 #: The seconds from one window to the next, in a wear that pauses between them.
 EVERY_S = range(20, 3601)
+#: As SURE_EVENT_32NDS in store.c.
+_SURE_EVENT_SHARE = 17 / 32
 
 
 class WearCause(IntEnum):
@@ -124,6 +126,12 @@ class WearStatus:
     last: Summary | None
     #: None while the store is empty.
     wear: Wear | None
+
+    @property
+    def room_percent(self) -> int:
+        """How much is left of the room that summaries are sure of. Samples make way for them."""
+        share = (self.sectors - self.bad_sectors) * _SURE_EVENT_SHARE
+        return max(round(100 * (1 - self.event_sectors / share)), 0) if share else 0
 
 
 @dataclass(frozen=True)

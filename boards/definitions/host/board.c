@@ -29,6 +29,8 @@
 #define KNOWN_HOST_MS 60000
 #define PAUSE_MS 50
 #define MILLION INT64_C(1000000)
+#define GOLDEN_RATIO UINT64_C(0x9E3779B97F4A7C15)
+#define HOST_SILENCE_MS 60000
 
 static board_options_t options;
 
@@ -46,6 +48,7 @@ static union {
 #define WORLD_WORDS (sizeof world.words / sizeof *world.words)
 
 static FILE *counts_file;
+static uint32_t sector_count;
 static bool front_end_running, front_end_failed, input_ended, counts_ended, has_flushed;
 static uint64_t boot_tick, next_tick_ms, wait_until_ms;
 /* In millionths of a 250th of a frame, since the converter's rate need not be the timer's. */
@@ -74,8 +77,16 @@ static void write_out(const void *bytes, size_t count) {
     }
 }
 
+static bool is_worn_unheard(void) {
+    return world.is.ticks < options.worn_until;
+}
+
+static bool is_full_speed(void) {
+    return options.full_speed || is_worn_unheard();
+}
+
 static void reboot(board_reset_t cause, uint64_t back_tick) {
-    if (!options.full_speed && !options.last_tick) {
+    if (!is_full_speed() && !options.last_tick) {
         platform_sleep((int)(back_tick - world.is.ticks) * TICK_MS);
     }
     world.is.ticks = back_tick;
@@ -93,6 +104,27 @@ static bool power_fails(bool is_erase, uint32_t address) {
     return has_come(world.is.cut_tick) && (is_erase || nor_random(&world.is.random) % 24 == 0);
 }
 
+/* The same for a sector in every boot. */
+static uint32_t lot_of(uint32_t sector) {
+    uint64_t state = (options.seed * MILLION + sector + 1) * GOLDEN_RATIO;
+    return nor_random(&state);
+}
+
+/* Half of the sectors fail by their erases, and half by their writes, wherever one has got to. */
+static bool is_worn(bool is_erase, uint32_t address) {
+    static uint32_t erases[BOARD_STORE_BYTES / BOARD_FLASH_SECTOR_BYTES];
+    const uint32_t sector = address / BOARD_FLASH_SECTOR_BYTES, lot = lot_of(sector);
+    const uint32_t life = options.wear_out_erases;
+    /* An odd factor shuffles a power of two of sectors. */
+    const bool was_bad = (sector + options.seed) * 2654435761u % sector_count < options.bad_sectors;
+    erases[sector] += is_erase;
+    if (!was_bad && (!life || erases[sector] <= life + lot / 2 % life)) {
+        return false;
+    }
+    return lot % 2 ? is_erase
+                   : !is_erase && address % BOARD_FLASH_SECTOR_BYTES >= (lot >> 16) % 4 * 1000;
+}
+
 static void power_off(void) {
     world.is.cut_tick = tick_after(options.cut_every);
     reboot(BOARD_RESET_POWER, tick_after(MEAN_CUT_TICKS));
@@ -107,9 +139,11 @@ static void begin_world(void) {
             text = *end ? end + 1 : end;
         }
     } else {
-        world.is.random = (options.seed + UINT64_C(1)) * UINT64_C(0x9E3779B97F4A7C15);
+        world.is.random = (options.seed + UINT64_C(1)) * GOLDEN_RATIO;
         world.is.reset_cause = BOARD_RESET_POWER;
-        world.is.link_tick = tick_after(options.disconnect_every);
+        world.is.link_is_down = is_worn_unheard();
+        world.is.link_tick =
+            is_worn_unheard() ? options.worn_until : tick_after(options.disconnect_every);
         world.is.reset_tick = tick_after(options.reset_every);
         world.is.cut_tick = tick_after(options.cut_every);
     }
@@ -117,7 +151,7 @@ static void begin_world(void) {
 }
 
 int main(int argc, char **argv) {
-    nor_chip_t chip = {NULL, 0, 0, power_fails, power_off};
+    nor_chip_t chip = {NULL, 0, 0, power_fails, power_off, is_worn};
     options_parse(argc, argv, &options);
     begin_world();
     if (options.counts) {
@@ -132,6 +166,7 @@ int main(int argc, char **argv) {
             options_refuse(options.store, "in use by another patch, or no flash image");
         }
         chip.random = world.is.random | 1;
+        sector_count = chip.bytes / BOARD_FLASH_SECTOR_BYTES;
     }
     nor_power_on(&chip);
     app_run(options.counter_start);
@@ -153,6 +188,22 @@ void board_init(void) {
 
 const char *board_name(void) {
     return "host";
+}
+
+/* Without a store to keep a random one, every boot must give the same. */
+uint64_t board_serial_number(void) {
+    return options.serial  ? options.serial
+           : options.store ? platform_unique_number() * GOLDEN_RATIO | 1
+                           : 1;
+}
+
+uint16_t host_every_s(void) {
+    return (uint16_t)options.every_s;
+}
+
+/* At full speed a minute of the test signal is over before any host could speak. */
+uint32_t host_silence_ms(void) {
+    return options.full_speed && app_is_sampling() ? INT32_MAX : HOST_SILENCE_MS;
 }
 
 board_reset_t board_reset_cause(void) {
@@ -184,7 +235,7 @@ uint16_t board_battery_mv(void) {
 
 bool board_front_end_present(void) {
     front_end_failed = false;
-    return counts_file != NULL;
+    return counts_file && world.is.ticks >= options.front_end_dead_until;
 }
 
 void board_front_end_start(void) {
@@ -207,13 +258,26 @@ static bool read_counts(int32_t counts[QRST_LEADS]) {
     return true;
 }
 
+static void deliver(int32_t counts[QRST_LEADS]) {
+    const uint64_t every = options.electrodes_off_every;
+    const bool are_off = every && world.is.ticks >= every &&
+                         (world.is.ticks - every) % (every + options.electrodes_off_for) <
+                             options.electrodes_off_for;
+    for (int lead = 0; are_off && lead < QRST_LEADS; lead++) {
+        counts[lead] = options.electrodes_off_leads >> lead & 1 ? QRST_NO_SAMPLE : counts[lead];
+    }
+    if (front_end_running) {
+        app_front_end_frame(counts);
+    }
+}
+
 static void sample(void) {
     int32_t counts[QRST_LEADS];
     frames_due += QRST_ADC_RATE_HZ * (MILLION + options.drift_ppm);
     for (; frames_due >= QRST_RATE_HZ * MILLION; frames_due -= QRST_RATE_HZ * MILLION) {
         if (read_counts(counts) ||
             (options.looping && !fseek(counts_file, 0, SEEK_SET) && read_counts(counts))) {
-            app_front_end_frame(counts);
+            deliver(counts);
         } else {
             counts_ended = true;
         }
@@ -243,7 +307,8 @@ static void pass_ticks(uint64_t due) {
     for (; due && !finished(); due--) {
         world.is.ticks++;
         nor_pass_us(1000 * TICK_MS);
-        if (front_end_running && !front_end_failed) {
+        /* The heart beats on while the front end is down between two windows. */
+        if (counts_file && !front_end_failed && (front_end_running || app_is_paused())) {
             sample();
         }
         front_end_failed = front_end_failed || recurs_now(options.front_end_fails_every);
@@ -275,7 +340,7 @@ void board_serial_send(void) {
         write_out(bytes, count);
     }
     /* The application does not sleep while it sends a backlog. */
-    if (!options.full_speed && app_is_fetching()) {
+    if (!is_full_speed() && app_is_fetching()) {
         pass_real_time();
     }
 }
@@ -342,13 +407,14 @@ void board_sleep(void) {
         receive(nor_is_busy() ? 0 : PAUSE_MS);
         nor_pass_us(UINT32_MAX);
         next_tick_ms = platform_milliseconds() + TICK_MS;
-    } else if (options.full_speed && world.is.link_is_down) {
+    } else if (is_full_speed() && world.is.link_is_down) {
         /* Seldom, since a system call costs more than the samples do. */
         if (world.is.ticks % (10 * QRST_RATE_HZ) < BURST_TICKS) {
             receive(0);
         }
         pass_ticks(BURST_TICKS);
         meet_faults();
+        next_tick_ms = platform_milliseconds() + TICK_MS;
     } else if (options.full_speed && app_is_sampling()) {
         receive(0);
         pass_ticks(BURST_TICKS);

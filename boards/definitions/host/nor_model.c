@@ -11,6 +11,9 @@
 #define ERASE_US 50000
 #define LONGEST_ERASE_US 400000
 #define WAKE_US 35
+/* Of a worn sector: the bytes that an erase leaves a zero in, and the bits that a write leaves. */
+#define STUCK_BYTES 5
+#define STUCK_BITS 0x24
 
 static nor_chip_t chip;
 static bool write_enabled, powered_down, erasing;
@@ -33,7 +36,11 @@ void nor_pass_us(uint32_t microseconds) {
     waking_us -= waking_us < microseconds ? waking_us : microseconds;
     busy_us -= busy_us < microseconds ? busy_us : microseconds;
     if (erasing && !busy_us) {
+        const bool is_worn = chip.is_worn && chip.is_worn(true, erase_address);
         memset(&chip.cells[erase_address], 0xFF, SECTOR_BYTES);
+        for (int i = 0; is_worn && i < STUCK_BYTES; i++) {
+            chip.cells[erase_address + nor_random(&chip.random) % SECTOR_BYTES] = 0xEF;
+        }
         erasing = false;
     }
 }
@@ -72,8 +79,9 @@ static void program(uint32_t address, const uint8_t *data, uint32_t bytes) {
     const bool is_cut = chip.power_fails(false, address);
     const progress_t progress = is_cut ? draw_progress(bytes) : (progress_t){true, bytes, 0};
     uint8_t *page = &chip.cells[address - address % PAGE_BYTES];
+    const uint8_t stuck = chip.is_worn && chip.is_worn(false, address) ? STUCK_BITS : 0;
     for (uint32_t i = 0; i < bytes; i++) {
-        page[(address + i) % PAGE_BYTES] &= data[i] | (uint8_t)~bits_done(&progress, i);
+        page[(address + i) % PAGE_BYTES] &= data[i] | stuck | (uint8_t)~bits_done(&progress, i);
     }
     if (is_cut) {
         chip.power_off();

@@ -20,6 +20,8 @@ typedef struct {
      * called, which must not return. */
     bool (*power_fails)(bool is_erase, uint32_t address);
     void (*power_off)(void);
+    /* Asked too, unless it is NULL. If it says so, some bits stay as they were. */
+    bool (*is_worn)(bool is_erase, uint32_t address);
 } nor_chip_t;
 
 void nor_power_on(const nor_chip_t *chip);

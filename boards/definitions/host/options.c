@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "qrstkit.h"
+#include "wear_messages.h"
 
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 
@@ -17,7 +17,15 @@ static const char usage[] =
     "  --stall-at N          be busy for 1 s after N s, which causes an overrun\n"
     "  --counter-start N     the first value of every counter\n"
     "  --store FILE          the flash: an image of 64 kB to 16 MB, a power of two\n"
-    "  --bond N              the host's pairing; another one erases the store\n"
+    "  --bond N              the host's pairing; another one needs the key\n"
+    "  --serial N            the serial number, unless the store keeps one\n"
+    "  --every N             one window in N s, unless a host names a wear\n"
+    "  --worn N              first run for N s at full speed, and print \"link up\" then\n"
+    "  --wear-out N          each sector fails after N to 2 N erases in this boot\n"
+    "  --bad-sectors N       N sectors have failed already\n"
+    "  --electrodes-off-every N  for --electrodes-off-for N s, the leads with their bit\n"
+    "                        in --electrodes-off-leads N give no samples\n"
+    "  --front-end-dead-for N  it does not answer for the first N s\n"
     "  --no-rtc              lose UTC at each reset\n"
     "  --drift PPM           the error of the front end's oscillator\n"
     "  --battery-life N      the battery is empty after N s\n"
@@ -75,6 +83,15 @@ static bool take_value(const char *name, const char *text, board_options_t *opti
                   {"--button-every", NULL, &options->button_every, NULL},
                   {"--battery-life", NULL, &options->battery_life, NULL},
                   {"--front-end-fails-every", NULL, &options->front_end_fails_every, NULL},
+                  {"--front-end-dead-for", NULL, &options->front_end_dead_until, NULL},
+                  {"--worn", NULL, &options->worn_until, NULL},
+                  {"--electrodes-off-every", NULL, &options->electrodes_off_every, NULL},
+                  {"--electrodes-off-for", NULL, &options->electrodes_off_for, NULL},
+                  {"--electrodes-off-leads", NULL, NULL, &options->electrodes_off_leads},
+                  {"--every", NULL, NULL, &options->every_s},
+                  {"--serial", NULL, NULL, &options->serial},
+                  {"--wear-out", NULL, NULL, &options->wear_out_erases},
+                  {"--bad-sectors", NULL, NULL, &options->bad_sectors},
                   {"--counter-start", NULL, NULL, &options->counter_start},
                   {"--seed", NULL, NULL, &options->seed},
                   {"--bond", NULL, NULL, &options->bond}};
@@ -107,5 +124,9 @@ void options_parse(int argc, char **argv, board_options_t *options) {
             options_refuse(argv[i], "no such option, or it lacks its value");
         }
         i++;
+    }
+    if (options->every_s &&
+        (options->every_s < SHORTEST_EVERY_S || options->every_s > LONGEST_EVERY_S)) {
+        options_refuse("--every", "takes 20 to 3600 s");
     }
 }

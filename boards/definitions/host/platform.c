@@ -19,6 +19,13 @@ uint64_t platform_milliseconds(void) {
     return GetTickCount64();
 }
 
+uint64_t platform_unique_number(void) {
+    FILETIME now;
+    GetSystemTimeAsFileTime(&now);
+    return ((uint64_t)now.dwHighDateTime << 32 | now.dwLowDateTime) ^
+           (uint64_t)GetCurrentProcessId() << 42;
+}
+
 void platform_sleep(int milliseconds) {
     Sleep((DWORD)milliseconds);
 }
@@ -69,6 +76,12 @@ uint64_t platform_milliseconds(void) {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
     return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+}
+
+uint64_t platform_unique_number(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return ((uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec) ^ (uint64_t)getpid() << 42;
 }
 
 void platform_sleep(int milliseconds) {

@@ -12,6 +12,9 @@ void platform_init(void);
 /* A clock that never steps. */
 uint64_t platform_milliseconds(void);
 
+/* Different in every process, and no secret. */
+uint64_t platform_unique_number(void);
+
 void platform_sleep(int milliseconds);
 
 /* Wait at most this long for standard input. Returns the bytes read, or PLATFORM_INPUT_ENDED. */

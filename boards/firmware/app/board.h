@@ -53,7 +53,8 @@ void board_timer_start(void);
 bool board_front_end_present(void);
 
 /* Between these two, call app_front_end_frame from an interrupt, QRST_ADC_RATE_HZ times a second.
- * Called only if a front end is present; it may be stopped when it is not running. */
+ * Called only if a front end is present; it may be stopped when it is not running. While stopped it
+ * should be powered down. */
 void board_front_end_start(void);
 void board_front_end_stop(void);
 

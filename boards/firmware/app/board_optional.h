@@ -38,7 +38,7 @@ uint64_t board_rtc_read(void);
 void board_rtc_write(uint64_t utc_ms);
 
 /* ---- BOARD_STORE_BYTES: the most NOR flash that the store may use. ----
- * Each 4 kB sector costs 8 bytes of RAM. The driver "spi-nor" defines these five functions. */
+ * Each 4 kB sector costs 9 bytes of RAM. The driver "spi-nor" defines these six functions. */
 #ifndef BOARD_STORE_BYTES
 #define BOARD_STORE_BYTES 0
 #endif
@@ -54,7 +54,8 @@ bool board_flash_write(uint32_t address, const void *data, uint32_t bytes);
 
 /* Begin to erase the sector at this address. Nothing else is called until board_flash_busy has
  * returned false. It may instead block until done, if samples are queued meanwhile. A write or an
- * erase that returns false switches the store off until the next boot. */
+ * erase that returns false switches the store off until the next boot. The store reads both back,
+ * and passes over a sector that has not taken one. */
 bool board_flash_erase(uint32_t address);
 bool board_flash_busy(void);
 
@@ -78,10 +79,71 @@ uint16_t board_battery_mv(void);
 
 /* Call app_link_up only once the bonded host listens on an encrypted link, and pass on no byte
  * from anyone else. `bond` tells one pairing from another, as a CRC of its key does; it is the same
- * after a reset, and 0 on a wire. The store is erased if it was written under another. After
+ * after a reset, and 0 on a wire. The first bond owns the store, and another needs the key. After
  * app_link_down the board still takes what app_serial_next has left, and drops it. */
 void app_link_up(uint32_t bond);
 void app_link_down(void);
+
+/* ---- BOARD_HAS_SERIAL_NUMBER: a number that no other such chip has, and that is not 0. ----
+ * With BOARD_SERIAL_IN_STORE it is asked for only until the store has kept one. */
+#ifndef BOARD_HAS_SERIAL_NUMBER
+#define BOARD_HAS_SERIAL_NUMBER 0
+#endif
+#ifndef BOARD_SERIAL_IN_STORE
+#define BOARD_SERIAL_IN_STORE 0
+#endif
+
+uint64_t board_serial_number(void);
+
+/* ---- BOARD_HAS_CRASH_ADDRESS. The driver "cortex-m" defines the function. ---- */
+#ifndef BOARD_HAS_CRASH_ADDRESS
+#define BOARD_HAS_CRASH_ADDRESS 0
+#endif
+
+/* Where the program was at the fault that caused this boot. Called once, and only after a
+ * BOARD_RESET_FAULT. 0 if it is not known. */
+uint32_t board_crash_address(void);
+
+/* ---- BOARD_HAS_LED: show the wearer that an electrode is loose. ---- */
+#ifndef BOARD_HAS_LED
+#define BOARD_HAS_LED 0
+#endif
+
+/* Called from the main loop at each change. */
+void board_electrode_led(bool is_loose);
+
+/* ---- BOARD_HAS_POWER_OFF: draw next to nothing between two wears. ----
+ * Without it the application only falls silent. */
+#ifndef BOARD_HAS_POWER_OFF
+#define BOARD_HAS_POWER_OFF 0
+#endif
+
+/* Never returns: the button then resets the chip. The front end and the flash are down already. */
+void board_power_off(void);
+
+/* ---- Settings of the application ---- */
+
+/* The seconds from one window to the next, unless a host names a wear: 20 to 3600, or 0 for every
+ * window. Between two the front end is stopped. */
+#ifndef APP_EVERY_S
+#define APP_EVERY_S 0
+#endif
+
+/* A test or an injected stream gives way to the wear again once the host is silent for so long. */
+#ifndef APP_HOST_SILENCE_MS
+#define APP_HOST_SILENCE_MS 60000
+#endif
+
+/* APP_FIRMWARE_VERSION is a string of up to 24 characters for the hello; by default qrstkit's. */
+
+/* With APP_CHECKS_INVARIANTS, a board that has a C library asserts them. */
+#ifdef APP_CHECKS_INVARIANTS
+#undef NDEBUG
+#include <assert.h>
+#define INVARIANT(condition) assert(condition)
+#else
+#define INVARIANT(condition) ((void)sizeof(condition))
+#endif
 
 /* ---- For any board ---- */
 

@@ -7,321 +7,276 @@
 /* The host then asks again, and so first for any frames that were lost. */
 #define FETCH_FRAMES 256
 #define KEPT_WINDOWS 3
-
-#define LARGER(a, b) ((a) > (b) ? (a) : (b))
-#define LONGEST_RECORD_BYTES LARGER(PACKED_SAMPLES_BYTES(LONGEST_BLOCK_BYTES), WINDOW_START_BYTES)
+/* A frame of a fetch takes records up to about the length of a block. */
+#define FETCH_BYTES 800
 
 #define BIT(type) (1u << (type))
 /* What a quiet device still sends. */
-#define QUIET_TYPES (BIT(MESSAGE_CHANGE) | BIT(MESSAGE_CLOCK) | BIT(MESSAGE_EVENT))
+#define QUIET_TYPES                                                                                \
+    (BIT(MESSAGE_CHANGE) | BIT(MESSAGE_CLOCK) | BIT(MESSAGE_EVENT) | BIT(MESSAGE_WEAR))
 /* What outlasts the samples. */
 #define EVENT_TYPES (QUIET_TYPES | BIT(MESSAGE_SUMMARY))
-#define ALL_TYPES 0x7FFF
+/* The types below these are wear.c's own, hold the key, and are never sent. */
+#define ALL_TYPES (0x7FFF & ~(BIT(MESSAGE_WINDOW_START) - 1))
 
-static const options_t *options;
-static frame_writer_t link_writer, discarding_writer;
-static frame_sink_t no_sink;
-static bool link_is_up = !BOARD_HAS_LINK_STATE, is_muted;
-static uint8_t mode, tag;
+typedef char
+    every_record_must_fit[!BOARD_STORE_BYTES || LARGER(PACKED_SAMPLES_BYTES(LONGEST_BLOCK_BYTES),
+                                                       WINDOW_START_BYTES) <= STORE_LONGEST_PAYLOAD
+                              ? 1
+                              : -1];
 
-static uint8_t block_bytes[LONGEST_BLOCK_BYTES];
-static rice_encoder_t block;
-static stream_t block_start;
+static struct {
+    const options_t *options;
+    frame_writer_t link_writer, discarding_writer;
+    frame_sink_t no_sink;
+    listener_t listener;
+    bool is_muted;
+    uint8_t mode, tag;
+    rice_encoder_t block;
+    stream_t block_start;
+    uint8_t block_bytes[LONGEST_BLOCK_BYTES];
+} journal;
+
+/* Apart from the rest, so that a board without a store has none of it. */
+static struct {
+    bool is_on, was_sent_plain;
+    frame_sink_t record;
+    frame_writer_t writer;
+    /* The numbers of the boot's first record and of the window's; and those after the last record
+     * of ALL_TYPES, and of QUIET_TYPES. */
+    uint32_t boot_number, window_number, end, quiet_end;
+    /* The host has all before `acknowledged`, and is being sent from `fetch_next` up to
+     * `fetch_end`. */
+    uint32_t acknowledged, fetch_next, fetch_end;
+    int fetch_frames_left;
+    uint8_t bytes[STORE_RECORD_BYTES(BOARD_STORE_BYTES ? STORE_LONGEST_PAYLOAD : 0)];
+} stored;
+
+#define IS_STORING (BOARD_STORE_BYTES && stored.is_on)
 
 static bool is_heard(uint8_t type) {
-    return link_is_up && !is_muted && (!options->quiet || BIT(type) & QUIET_TYPES) &&
-           (type != MESSAGE_PACKED_SAMPLES || mode != MODE_PLAIN) &&
-           (type != MESSAGE_CLOCK || journal_is_followed());
-}
-
-static frame_writer_t *unstored_writer(uint8_t type) {
-    return type != JOURNAL_SENT_PLAIN && is_heard(type) ? &link_writer : &discarding_writer;
-}
-
-#if BOARD_STORE_BYTES
-
-static const store_info_t *store;
-static bool storing, was_sent_plain;
-static uint8_t record_bytes[STORE_TAG_BYTES + LONGEST_RECORD_BYTES];
-static frame_sink_t record = {record_bytes, sizeof record_bytes, 0, 0};
-static frame_writer_t record_writer;
-/* The numbers of the boot's first record, of the window's, and after the last of QUIET_TYPES. */
-static uint32_t boot_number, window_number, quiet_end;
-/* The host has all before `acknowledged`, and is being sent from `fetch_next` up to `fetch_end`. */
-static uint32_t acknowledged, fetch_next, fetch_end;
-static int fetch_frames_left;
-
-static bool is_storing(void) {
-    return storing && store->present;
-}
-
-static uint32_t mount(void) {
-    store = store_mount();
-    record_writer.sink = &record;
-    boot_number = window_number = quiet_end = store->end;
-    return store->present ? FEATURE_STORE : 0;
+    return journal.listener == LISTENER_OWNER && !journal.is_muted &&
+           (!journal.options->quiet || BIT(type) & QUIET_TYPES) &&
+           (type != MESSAGE_PACKED_SAMPLES || journal.mode != MODE_PLAIN) &&
+           ((type != MESSAGE_CLOCK && type != MESSAGE_WEAR) || journal_is_followed());
 }
 
 /* The number up to which the host can have been sent all that it follows. */
 static uint32_t followed_end(void) {
-    return mode == MODE_EVENTS && options->quiet ? quiet_end : store->end;
+    return journal.mode == MODE_EVENTS && journal.options->quiet ? stored.quiet_end : stored.end;
+}
+
+uint32_t journal_init(ring_t *outgoing, uint32_t first_sequence, const options_t *options) {
+    journal.options = options;
+    journal.link_writer.ring = outgoing;
+    journal.link_writer.sequence = first_sequence;
+    journal.discarding_writer.sink = &journal.no_sink;
+    if (BOARD_STORE_BYTES) {
+        store_mount();
+        stored.record =
+            (frame_sink_t){&stored.bytes[STORE_HEAD_BYTES], STORE_LONGEST_PAYLOAD, 0, 0};
+        stored.writer.sink = &stored.record;
+        stored.boot_number = stored.window_number = stored.end = stored.quiet_end =
+            store_info()->end;
+    }
+    return FEATURE_TIME | (APP_BLOCK_BYTES ? FEATURE_COMPRESSION : 0) |
+           (HAS_STORE ? FEATURE_STORE : 0);
 }
 
 bool journal_is_ready(void) {
-    return store_ready(timebase_now_ms());
+    return !BOARD_STORE_BYTES || store_ready(timebase_now_ms());
 }
 
 void journal_idle(void) {
-    store_idle(timebase_now_ms());
-}
-
-bool journal_link_up(uint32_t bond) {
-    const bool is_new = store->present && bond != store->owner;
-    link_is_up = true;
-    if (is_new) {
-        block.frames = 0;
-        store_erase(bond);
-        window_number = quiet_end = store->end;
-    }
-    return is_new;
-}
-
-void journal_link_down(void) {
-    link_is_up = false;
-    fetch_frames_left = 0;
-}
-
-frame_writer_t *journal_begin(uint8_t type) {
-    was_sent_plain = type == JOURNAL_SENT_PLAIN;
-    return is_storing() ? &record_writer : unstored_writer(type);
-}
-
-void journal_end(void) {
-    if (!is_storing()) {
-        return;
-    }
-    const uint32_t first = followed_end(), number = LARGER(store->end, window_number);
-    const store_kind_t kind = BIT(record.type) & EVENT_TYPES ? STORE_EVENTS : STORE_SAMPLES;
-    store_append(kind, number, record.type, record.bytes, record.length);
-    quiet_end = BIT(record.type) & QUIET_TYPES ? store->end : quiet_end;
-    if (!is_heard(record.type) || (was_sent_plain && mode == MODE_PLAIN)) {
-        return;
-    }
-    if (mode == MODE_PLAIN) {
-        frame_begin(&link_writer, record.type);
-    } else {
-        begin_records(&link_writer, true, first, store->end);
-        frame_put(&link_writer, STORE_TAG(record.type, record.length), STORE_TAG_BYTES);
-    }
-    frame_put_bytes(&link_writer, record.bytes, record.length);
-    frame_end(&link_writer);
-}
-
-void journal_set_storing(bool wanted) {
-    storing = wanted;
-}
-
-void journal_begin_window(void) {
-    if (is_storing()) {
-        window_number = (store->end + STORE_WINDOW_NUMBERS - 1) & ~(STORE_WINDOW_NUMBERS - 1);
+    if (BOARD_STORE_BYTES) {
+        store_idle(timebase_now_ms());
     }
 }
 
-void journal_keep(uint32_t windows_ago) {
-    const uint32_t back = windows_ago * STORE_WINDOW_NUMBERS;
-    const uint32_t reach = KEPT_WINDOWS * STORE_WINDOW_NUMBERS;
-    const uint32_t middle = window_number > back ? window_number - back : 0;
-    if (is_storing()) {
-        store_keep(middle > reach ? middle - reach : 0, middle + reach + STORE_WINDOW_NUMBERS);
+void journal_set_listener(listener_t listener) {
+    journal.listener = listener;
+    if (BOARD_STORE_BYTES) {
+        stored.fetch_frames_left = 0;
     }
 }
 
-static void begin_fetch(const follow_t *follow) {
-    acknowledged = fetch_next = follow->first;
-    fetch_end = follow->end < store->end ? follow->end : store->end;
-    fetch_frames_left = store->present && fetch_next < fetch_end ? FETCH_FRAMES : 0;
-}
-
-bool app_is_fetching(void) {
-    return fetch_frames_left > 0;
-}
-
-bool journal_fetch(void) {
-    const uint32_t first = fetch_next;
-    const bool all = mode != MODE_EVENTS;
-    const int length = store_read(&fetch_next, fetch_end, all ? ALL_TYPES : QUIET_TYPES, all,
-                                  record_bytes, sizeof record_bytes);
-    begin_records(&link_writer, false, first, fetch_next);
-    frame_put_bytes(&link_writer, record_bytes, length);
-    frame_end(&link_writer);
-    fetch_frames_left = fetch_next < fetch_end ? fetch_frames_left - 1 : 0;
-    return !fetch_frames_left;
-}
-
-int32_t app_host_lag(void) {
-    if (mode == MODE_PLAIN || !store->present) {
-        return APP_NOT_FOLLOWED;
-    }
-    const uint32_t lag = followed_end() > acknowledged ? followed_end() - acknowledged : 0;
-    return (int32_t)((lag + STORE_WINDOW_NUMBERS - 1) / STORE_WINDOW_NUMBERS);
-}
-
-boot_t journal_boot(void) {
-    return (boot_t){boot_number, timebase_boot_utc_ms()};
-}
-
-static void describe_store(health_t *health) {
-    health->flags |= (app_is_fetching() ? HEALTH_FETCHING : 0) |
-                     (store->full ? HEALTH_STORE_FULL : 0) |
-                     (store->failed ? HEALTH_STORE_FAILED : 0);
-    health->oldest = store_oldest();
-    health->window = health->flags & HEALTH_IN_WINDOW ? window_number : store->end;
-    health->end = followed_end();
-}
-
-#else
-
-static bool is_storing(void) {
-    return false;
-}
-
-static uint32_t mount(void) {
-    return 0;
-}
-
-bool journal_is_ready(void) {
-    return true;
-}
-
-void journal_idle(void) {
-}
-
-bool journal_link_up(uint32_t bond) {
-    (void)bond;
-    link_is_up = true;
-    return false;
-}
-
-void journal_link_down(void) {
-    link_is_up = false;
-}
-
-frame_writer_t *journal_begin(uint8_t type) {
-    return unstored_writer(type);
-}
-
-void journal_end(void) {
-}
-
-void journal_set_storing(bool storing) {
-    (void)storing;
-}
-
-void journal_begin_window(void) {
-}
-
-void journal_keep(uint32_t windows_ago) {
-    (void)windows_ago;
-}
-
-static void begin_fetch(const follow_t *follow) {
-    (void)follow;
-}
-
-bool app_is_fetching(void) {
-    return false;
-}
-
-bool journal_fetch(void) {
-    return true;
-}
-
-int32_t app_host_lag(void) {
-    return APP_NOT_FOLLOWED;
-}
-
-boot_t journal_boot(void) {
-    return (boot_t){0, timebase_boot_utc_ms()};
-}
-
-static void describe_store(health_t *health) {
-    health->oldest = health->window = health->end = 0;
-}
-
-#endif
-
-uint32_t journal_init(ring_t *outgoing, uint32_t first_sequence, const options_t *shared) {
-    options = shared;
-    link_writer.ring = outgoing;
-    link_writer.sequence = first_sequence;
-    discarding_writer.sink = &no_sink;
-    return mount() | FEATURE_TIME | (APP_BLOCK_BYTES ? FEATURE_COMPRESSION : 0);
+listener_t journal_listener(void) {
+    return journal.listener;
 }
 
 frame_writer_t *journal_link(void) {
-    return link_is_up ? &link_writer : &discarding_writer;
-}
-
-bool journal_link_is_up(void) {
-    return link_is_up;
+    return journal.listener == LISTENER_NONE ? &journal.discarding_writer : &journal.link_writer;
 }
 
 void journal_mute(bool muted) {
-    is_muted = muted;
+    journal.is_muted = muted;
+}
+
+frame_writer_t *journal_begin(uint8_t type) {
+    if (IS_STORING) {
+        stored.was_sent_plain = type == JOURNAL_SENT_PLAIN;
+        return &stored.writer;
+    }
+    return type != JOURNAL_SENT_PLAIN && is_heard(type) ? &journal.link_writer
+                                                        : &journal.discarding_writer;
+}
+
+void journal_end(void) {
+    if (!IS_STORING) {
+        return;
+    }
+    const frame_sink_t *sink = &stored.record;
+    const store_record_t record = {stored.bytes, (uint16_t)sink->length, sink->type};
+    frame_writer_t *link = &journal.link_writer;
+    const uint32_t first = followed_end();
+    INVARIANT(BIT(record.type) & ALL_TYPES);
+    store_append(BIT(record.type) & EVENT_TYPES ? STORE_EVENTS : STORE_SAMPLES,
+                 stored.window_number, &record);
+    stored.end = store_info()->end;
+    stored.quiet_end = BIT(record.type) & QUIET_TYPES ? stored.end : stored.quiet_end;
+    if (!is_heard(record.type) || (stored.was_sent_plain && journal.mode == MODE_PLAIN)) {
+        return;
+    }
+    if (journal.mode == MODE_PLAIN) {
+        frame_begin(link, record.type);
+    } else {
+        begin_records(link, true, first, stored.end);
+        frame_put(link, STORE_TAG(record.type, record.length), STORE_TAG_BYTES);
+    }
+    frame_put_bytes(link, sink->bytes, sink->length);
+    frame_end(link);
+}
+
+void journal_set_storing(bool storing) {
+    if (HAS_STORE) {
+        stored.is_on = storing;
+    }
+}
+
+void journal_begin_window(void) {
+    if (IS_STORING) {
+        stored.window_number =
+            (store_info()->end + STORE_WINDOW_NUMBERS - 1) & ~(STORE_WINDOW_NUMBERS - 1);
+    }
 }
 
 void journal_flush(void) {
-    if (APP_BLOCK_BYTES && block.frames) {
-        rice_end(&block);
-        send_packed_samples(journal_begin(MESSAGE_PACKED_SAMPLES), &block_start, &block);
+    if (APP_BLOCK_BYTES && journal.block.frames) {
+        rice_end(&journal.block);
+        send_packed_samples(journal_begin(MESSAGE_PACKED_SAMPLES), &journal.block_start,
+                            &journal.block);
         journal_end();
-        block.frames = 0;
+        journal.block.frames = 0;
     }
 }
 
 void journal_add_samples(const stream_t *stream, const uint8_t *batch) {
-    if (mode == MODE_PLAIN && is_heard(MESSAGE_SAMPLES)) {
-        send_samples(&link_writer, stream, batch, BATCH_SAMPLES);
+    rice_encoder_t *block = &journal.block;
+    if (journal.mode == MODE_PLAIN && is_heard(MESSAGE_SAMPLES)) {
+        send_samples(&journal.link_writer, stream, batch, BATCH_SAMPLES);
     }
-    if (!APP_BLOCK_BYTES || !(is_storing() || is_heard(MESSAGE_PACKED_SAMPLES))) {
-        block.frames = 0;
+    if (!APP_BLOCK_BYTES || !(IS_STORING || is_heard(MESSAGE_PACKED_SAMPLES))) {
+        block->frames = 0;
         return;
     }
-    if (!block.frames) {
-        block_start = *stream;
-        rice_begin(&block, block_bytes);
+    if (!block->frames) {
+        journal.block_start = *stream;
+        rice_begin(block, journal.block_bytes);
     }
-    for (int i = 0; i < BATCH_SAMPLES; i++) {
-        int32_t counts[QRST_LEADS];
-        unpack_counts(&batch[i * SAMPLE_BYTES], counts);
-        rice_add(&block, counts);
-    }
-    if (block.frames >= BLOCK_SAMPLES || block.length > APP_BLOCK_BYTES) {
+    rice_add(block, batch, BATCH_SAMPLES);
+    INVARIANT(block->length < LONGEST_BLOCK_BYTES);
+    if (block->frames >= BLOCK_SAMPLES || block->length > APP_BLOCK_BYTES) {
         journal_flush();
     }
+}
+
+void journal_keep(uint32_t windows_ago) {
+    if (IS_STORING) {
+        const uint32_t back = windows_ago * STORE_WINDOW_NUMBERS;
+        const uint32_t reach = KEPT_WINDOWS * STORE_WINDOW_NUMBERS;
+        const uint32_t middle = stored.window_number > back ? stored.window_number - back : 0;
+        store_keep(middle > reach ? middle - reach : 0, middle + reach + STORE_WINDOW_NUMBERS);
+    }
+}
+
+void journal_erase(void) {
+    store_erase();
+    stored.window_number = stored.end = stored.quiet_end = store_info()->end;
+    stored.fetch_frames_left = 0;
+}
+
+uint32_t journal_end_number(void) {
+    return stored.end;
 }
 
 void journal_follow(const follow_t *follow) {
-    if (APP_BLOCK_BYTES && follow->mode != mode) {
+    if (APP_BLOCK_BYTES && follow->mode != journal.mode) {
         /* The samples of a block go out in one form. */
         journal_flush();
-        mode = follow->mode;
+        journal.mode = follow->mode;
     }
-    tag = follow->tag;
-    begin_fetch(follow);
+    journal.tag = follow->tag;
+    if (HAS_STORE) {
+        stored.acknowledged = stored.fetch_next = follow->first;
+        stored.fetch_end = follow->end < stored.end ? follow->end : stored.end;
+        stored.fetch_frames_left = stored.fetch_next < stored.fetch_end ? FETCH_FRAMES : 0;
+    }
+}
+
+bool app_is_fetching(void) {
+    return BOARD_STORE_BYTES && stored.fetch_frames_left > 0;
+}
+
+bool journal_fetch(void) {
+    const uint32_t first = stored.fetch_next;
+    const bool all = journal.mode != MODE_EVENTS;
+    INVARIANT(journal.listener == LISTENER_OWNER);
+    const int length = store_read(&stored.fetch_next, stored.fetch_end,
+                                  all ? ALL_TYPES : QUIET_TYPES, all, stored.bytes, FETCH_BYTES);
+    begin_records(&journal.link_writer, false, first, stored.fetch_next);
+    frame_put_bytes(&journal.link_writer, stored.bytes, length);
+    frame_end(&journal.link_writer);
+    stored.fetch_frames_left =
+        stored.fetch_next < stored.fetch_end ? stored.fetch_frames_left - 1 : 0;
+    return !stored.fetch_frames_left;
+}
+
+int32_t app_host_lag(void) {
+    if (!HAS_STORE || journal.mode == MODE_PLAIN) {
+        return APP_NOT_FOLLOWED;
+    }
+    const uint32_t lag =
+        followed_end() > stored.acknowledged ? followed_end() - stored.acknowledged : 0;
+    return (int32_t)((lag + STORE_WINDOW_NUMBERS - 1) / STORE_WINDOW_NUMBERS);
 }
 
 bool journal_is_followed(void) {
-    return tag != 0;
+    return journal.tag != 0;
 }
 
 uint8_t journal_mode(void) {
-    return mode;
+    return journal.mode;
+}
+
+boot_t journal_boot(void) {
+    return (boot_t){BOARD_STORE_BYTES ? stored.boot_number : 0, timebase_boot_utc_ms()};
 }
 
 void journal_describe(health_t *health) {
-    health->mode = mode;
-    health->tag = tag;
+    health->mode = journal.mode;
+    health->tag = journal.tag;
     health->boot = journal_boot();
-    describe_store(health);
+    health->oldest = health->window = health->end = 0;
+    if (HAS_STORE) {
+        const store_info_t *info = store_info();
+        health->flags |= (app_is_fetching() ? HEALTH_FETCHING : 0) |
+                         (info->full ? HEALTH_STORE_FULL : 0) |
+                         (info->failed ? HEALTH_STORE_FAILED : 0) |
+                         (store_usage().bad ? HEALTH_BAD_SECTORS : 0) |
+                         (info->worn_out ? HEALTH_STORE_WORN_OUT : 0);
+        health->oldest = info->oldest;
+        health->window =
+            IS_STORING && health->flags & HEALTH_IN_WINDOW ? stored.window_number : stored.end;
+        health->end = followed_end();
+    }
 }

@@ -2,10 +2,8 @@
 #ifndef QRSTKIT_JOURNAL_H
 #define QRSTKIT_JOURNAL_H
 
-#include "board_optional.h"
-#include "sampler.h"
 #include "store.h"
-#include "store_messages.h"
+#include "wear_messages.h"
 
 /* A block of compressed samples ends at 100, or once it has this many bytes. 0 leaves compression
  * out, and saves its buffers, on a chip with 16 kB of RAM. */
@@ -23,6 +21,14 @@
 #define RECORD_WIRE_BYTES(payload)                                                                 \
     FRAME_WIRE_BYTES(BOARD_STORE_BYTES ? RECORDS_BYTES(STORE_TAG_BYTES + (payload)) : (payload))
 
+#define LARGER(a, b) ((a) > (b) ? (a) : (b))
+
+/* A constant for a board without a flash, so that the code behind it is left out. */
+#define HAS_STORE (BOARD_STORE_BYTES && store_info()->present)
+
+/* Who is at the link's other end. A stranger gets answers, but no records and no samples. */
+typedef enum { LISTENER_NONE, LISTENER_STRANGER, LISTENER_OWNER } listener_t;
+
 /* Mount the store. Returns the FEATURE_ bits that the hello is to have. */
 uint32_t journal_init(ring_t *outgoing, uint32_t first_sequence, const options_t *options);
 
@@ -32,25 +38,23 @@ bool journal_is_ready(void);
 /* There is no work: the flash may sleep. */
 void journal_idle(void);
 
-/* The writer for messages that are no records. While the link is down it discards them. */
+void journal_set_listener(listener_t listener);
+listener_t journal_listener(void);
+
+/* The writer for messages that are no records. With no listener it discards them. */
 frame_writer_t *journal_link(void);
-bool journal_link_is_up(void);
 
 /* While muted, records are stored and not sent, and the host has to fetch them. */
 void journal_mute(bool muted);
-
-/* Returns true if the store was another host's, and has been erased. */
-bool journal_link_up(uint32_t bond);
-void journal_link_down(void);
 
 /* Write one message of this type to the writer that journal_begin returns, then call journal_end.
  * It is stored, and then sent if the host is to hear it. */
 frame_writer_t *journal_begin(uint8_t type);
 /* In place of a type: the message has been sent as a plain frame already. */
-#define JOURNAL_SENT_PLAIN 0
+#define JOURNAL_SENT_PLAIN 0xFF
 void journal_end(void);
 
-/* Injected samples are a test of the device, and what comes of them is only sent. */
+/* Only what comes of a wearer's heart is stored. The rest is only sent. */
 void journal_set_storing(bool storing);
 
 /* The next record is a window's first. */
@@ -62,8 +66,14 @@ void journal_add_samples(const stream_t *stream, const uint8_t *batch);
 /* End the block under way. */
 void journal_flush(void);
 
-/* Keep the samples of one window, and of half a minute either side, longer than the others. */
+/* Keep the samples of one window, and of three either side, longer than the others. */
 void journal_keep(uint32_t windows_ago);
+
+/* Empty the store. */
+void journal_erase(void);
+
+/* The number after the last record that a host can be sent. */
+uint32_t journal_end_number(void);
 
 /* Set how records are sent, and begin to fetch those that the host asks for. */
 void journal_follow(const follow_t *follow);
@@ -71,7 +81,7 @@ void journal_follow(const follow_t *follow);
 /* Send the next frame of a fetch. Returns true if that was its last. */
 bool journal_fetch(void);
 
-/* Whether the present host has sent a FOLLOW. One that has not is spared CLOCK and HEALTH. */
+/* Whether the present host has sent a FOLLOW. One that has not is spared CLOCK, WEAR and HEALTH. */
 bool journal_is_followed(void);
 uint8_t journal_mode(void);
 boot_t journal_boot(void);

@@ -8,8 +8,10 @@
 /* With a store, the queue is long enough to outlast the flash's erases. */
 void sampler_init(bool has_store);
 
-/* `source` is SOURCE_FRONT_END or SOURCE_TEST_SIGNAL. */
+/* Queue what comes from SOURCE_FRONT_END, which the caller then starts, or the test signal. */
 void sampler_start(uint8_t source);
+
+/* Queue no more, and empty the queue. */
 void sampler_stop(void);
 
 /* Queue as much of the test signal as is due. For a board without a timer tick. */
@@ -20,8 +22,9 @@ bool sampler_has_batch(void);
 /* Whether a third of the queue is used. */
 bool sampler_is_filling(void);
 
-/* Take BATCH_SAMPLES, as 24-bit counts. */
-void sampler_take(uint8_t *batch);
+/* Take BATCH_SAMPLES, as 24-bit counts. They last until the next call of any function here but
+ * sampler_taken_ms. */
+const uint8_t *sampler_take(void);
 
 /* Whether the queue has been full, so that samples were dropped behind those in it. */
 bool sampler_has_overrun(void);

@@ -32,13 +32,13 @@ typedef struct {
 /* The most that one call of `write` is given. */
 #define QRST_LINK_FRAME_BYTES (192 + 4 * QRST_CARRY_WORDS + sizeof QRST_LEAD_NAMES)
 
-/* Allocate it anywhere; its members are private and may change. */
+/* Allocate it anywhere, and do not move it; its members are private and may change. */
 typedef struct {
     qrst_t pipeline;
     union {
         void *pointer;
         uint32_t word;
-        uint8_t bytes[576 + 60 * QRST_LEADS + QRST_LINK_FRAME_BYTES];
+        uint8_t bytes[640 + 60 * QRST_LEADS + QRST_LINK_FRAME_BYTES];
     } state;
 } qrst_link_t;
 

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 
 from ....ecg.errors import QrstkitError
 from ...cores import ARM, HOST, find_core
-from ...definitions.description import Board, pin_number
+from ...definitions.description import Board
+from ...definitions.pins import pin_number
 from ...firmware.flash_image import FlashImage
 from ..chips.front_end import FrontEndModel
 from ..chips.models import model_for

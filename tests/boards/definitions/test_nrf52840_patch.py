@@ -48,5 +48,6 @@ def test_every_frame_arrives_once_and_in_scale(run):
 def test_it_reports_the_battery_and_one_press_of_the_button(run):
     _, sent = run
     assert sent(Health)[-1].battery.millivolts == pytest.approx(2850, abs=2)
-    (event,) = sent(DeviceEvent)
+    reset, event = sent(DeviceEvent)
+    assert (reset.kind, reset.code) == (EventKind.RESET, 1)
     assert event.kind == EventKind.BUTTON and event.time_ms == pytest.approx(1525, abs=30)

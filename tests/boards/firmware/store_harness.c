@@ -18,10 +18,12 @@
 #define SAMPLES_TYPE 7
 #define SUMMARY_TYPE 8
 #define SUMMARY_BYTES 25
+/* Numbers are left free within a window, since a sector that fails can take one. */
+#define SUMMARY_AT 100
 #define MOST_NUMBERS 65536
 
 static uint8_t cells[8u << 20];
-static uint32_t erases[sizeof cells / 4096], now_ms, window;
+static uint32_t erases[sizeof cells / 4096], now_ms, window, worn_every, worn_from;
 static nor_chip_t chip;
 static const store_info_t *store;
 static jmp_buf power_is_off;
@@ -63,10 +65,22 @@ static void power_off(void) {
     longjmp(power_is_off, 1);
 }
 
+/* Every `worn_every`th sector fails from window `worn_from` on: by turns in its erases, in all its
+ * writes, and in those to its second half. */
+static bool is_worn(bool is_erase, uint32_t address) {
+    const uint32_t sector = address / 4096;
+    if (!worn_every || window < worn_from || sector % worn_every) {
+        return false;
+    }
+    const uint32_t way = sector / worn_every % 3;
+    return way ? !is_erase && address % 4096 >= (way - 1) * 2048 : is_erase;
+}
+
 static void boot(void) {
     chip.random += 2;
     nor_power_on(&chip);
-    store = store_mount();
+    store_mount();
+    store = store_info();
     CHECK(store->present);
 }
 
@@ -79,23 +93,24 @@ static void await_flash(void) {
 }
 
 static void append(uint32_t number, int length) {
-    uint8_t payload[600];
+    uint8_t bytes[STORE_RECORD_BYTES(600)], *payload = &bytes[STORE_HEAD_BYTES];
     const bool is_summary = length == SUMMARY_BYTES;
     memcpy(payload, &number, 4);
     for (int i = 4; i < length; i++) {
         payload[i] = (uint8_t)(number * 37 + (uint32_t)(i * length));
     }
-    store_append(is_summary ? STORE_EVENTS : STORE_SAMPLES, number,
-                 is_summary ? SUMMARY_TYPE : SAMPLES_TYPE, payload, length);
+    store_append(
+        is_summary ? STORE_EVENTS : STORE_SAMPLES, number,
+        &(store_record_t){bytes, (uint16_t)length, is_summary ? SUMMARY_TYPE : SAMPLES_TYPE});
 }
 
 /* Read everything, checking its order and its bytes, and set a flag for each number. */
 static void read_all(uint8_t *found, uint32_t numbers) {
-    uint8_t out[700];
+    uint8_t out[STORE_TAG_BYTES + STORE_LONGEST_PAYLOAD];
     uint32_t first = 0, next = 0, number;
     memset(found, 0, numbers);
     while (first < store->end) {
-        const int used = store_read(&first, store->end, 0x7FFF, true, out, sizeof out);
+        const int used = store_read(&first, store->end, 0x7FFF, true, out, 700);
         for (int at = 0, length; at < used; at += 2 + length) {
             length = (out[at] | out[at + 1] << 8) & 0xFFF;
             memcpy(&number, &out[at + 2], 4);
@@ -146,7 +161,7 @@ static void step_with_cuts(int step) {
     } else if (step == KEEP) {
         store_keep(store->end - 10, store->end + 5);
     } else if (step == ERASE) {
-        store_erase(store->owner + 1);
+        store_erase();
     } else {
         append(store->end, step == APPEND_SUMMARY ? SUMMARY_BYTES : 400 + (int)(window * 7 % 200));
     }
@@ -188,13 +203,13 @@ static void cut_everywhere(uint32_t windows) {
 
 /* As the application stores a window. `blocks` of 0 leaves only its summary. */
 static void store_window(int blocks, int block_bytes) {
-    uint32_t number = window * STORE_WINDOW_NUMBERS;
+    const uint32_t number = window * STORE_WINDOW_NUMBERS;
     for (int i = 0; i < blocks; i++) {
         await_flash();
-        append(number++, block_bytes);
+        append(number + 2 * (uint32_t)i, block_bytes);
     }
     await_flash();
-    append(number, SUMMARY_BYTES);
+    append(number + SUMMARY_AT, SUMMARY_BYTES);
 }
 
 static void wear(uint32_t windows, uint32_t boot_every) {
@@ -215,40 +230,86 @@ static void wear(uint32_t windows, uint32_t boot_every) {
 static void fill(uint32_t windows, uint32_t sampled, int block_bytes, uint32_t keep_every) {
     uint8_t *found = malloc(windows * STORE_WINDOW_NUMBERS);
     for (window = 0; window < windows; window++) {
-        const uint32_t first = window * STORE_WINDOW_NUMBERS;
-        const bool has_samples = window >= windows - sampled;
-        if (has_samples && (windows - window) % keep_every == 0) {
+        const uint32_t first = window * STORE_WINDOW_NUMBERS,
+                       since = (windows - window) % keep_every;
+        const bool has_samples =
+            window >= windows - sampled || since <= 3 || since >= keep_every - 3;
+        if (since == 0) {
             await_flash();
-            store_keep(first - 2 * STORE_WINDOW_NUMBERS, first + 2 * STORE_WINDOW_NUMBERS);
+            store_keep(first - 3 * STORE_WINDOW_NUMBERS, first + 4 * STORE_WINDOW_NUMBERS);
         }
         /* 25 blocks, and one more that stands for the window's start and result. */
         store_window(has_samples ? 26 : 0, block_bytes);
     }
+    printf("{\"bad\": %d, \"worn_out\": %d, ", store_usage().bad, store->worn_out);
     boot();
     read_all(found, windows * STORE_WINDOW_NUMBERS);
-    printf("{\"full\": %d, \"windows\": \"", store->full);
+    printf("\"full\": %d, \"windows\": \"", store->full);
     for (window = 0; window < windows; window++) {
         const uint8_t *its = &found[window * STORE_WINDOW_NUMBERS];
-        const bool has_samples = window >= windows - sampled;
-        putchar(!its[has_samples ? 26 : 0] ? '-' : memchr(its, 0, 26) ? 's' : 'w');
+        int blocks = 0;
+        for (int i = 0; i < SUMMARY_AT; i++) {
+            blocks += its[i];
+        }
+        putchar(!its[SUMMARY_AT] ? '-' : blocks < 26 ? 's' : 'w');
     }
     printf("\"}\n");
 }
 
+/* Flip every `step`th bit of the flash in turn, or with `bytes` spoil so many from there. Prints
+ * the most summaries and blocks that one such damage cost. */
+static void damage(uint32_t windows, uint32_t step, uint32_t bytes) {
+    static uint8_t whole[MOST_NUMBERS], found[MOST_NUMBERS], saved[256];
+    const uint32_t numbers = windows * STORE_WINDOW_NUMBERS;
+    int worst[2] = {0, 0};
+    for (window = 0; window < windows; window++) {
+        store_window(window % 4 == 0, 300 + (int)window);
+    }
+    read_all(whole, numbers);
+    for (uint32_t bit = 0; bit < 8 * (chip.bytes - bytes);
+         bit += bit % (8 * 4096) < 8 * 40 && !bytes ? 1 : step) {
+        uint8_t *at = &cells[bit / 8];
+        int lost[2] = {0, 0};
+        if (bytes && (bit / 8 % 4096 < 29 || bit / 8 % 4096 + bytes > 4096)) {
+            continue;
+        }
+        memcpy(saved, at, bytes + 1);
+        *at ^= (uint8_t)(1 << bit % 8);
+        for (uint32_t i = 0; i < bytes; i++) {
+            at[i] &= (uint8_t)nor_random(&chip.random);
+        }
+        boot();
+        read_all(found, numbers);
+        for (uint32_t i = 0; i < numbers; i++) {
+            CHECK(whole[i] || !found[i]);
+            lost[i % STORE_WINDOW_NUMBERS != SUMMARY_AT] += whole[i] - found[i];
+        }
+        for (int i = 0; i < 2; i++) {
+            worst[i] = lost[i] > worst[i] ? lost[i] : worst[i];
+        }
+        memcpy(at, saved, bytes + 1);
+    }
+    printf("{\"summaries\": %d, \"blocks\": %d}\n", worst[0], worst[1]);
+}
+
 int main(int argc, char **argv) {
-    uint32_t n[6] = {0};
+    uint32_t n[8] = {0};
     for (int i = 2; i < argc; i++) {
         n[i - 2] = (uint32_t)atol(argv[i]);
     }
     /* The chip's size in kB, a seed, and the windows. It begins with another program's data. */
-    chip = (nor_chip_t){cells, n[0] * 1024, n[1] * UINT64_C(0x9E3779B97F4A7C15) | 1, power_fails,
-                        power_off};
+    chip = (nor_chip_t){cells,       n[0] * 1024, n[1] * UINT64_C(0x9E3779B97F4A7C15) | 1,
+                        power_fails, power_off,   is_worn};
+    worn_every = n[6];
+    worn_from = n[7];
     memset(cells, 0x5A, chip.bytes);
     boot();
     if (!strcmp(argv[1], "cut")) {
         cut_everywhere(n[2]);
     } else if (!strcmp(argv[1], "wear")) {
         wear(n[2], n[3]);
+    } else if (!strcmp(argv[1], "damage")) {
+        damage(n[2], n[3], n[4]);
     } else {
         fill(n[2], n[3], (int)n[4], n[5]);
     }

@@ -16,26 +16,36 @@ enum {
     MESSAGE_SET_TIME = 0x88
 };
 
-enum { FEATURE_COMPRESSION = 16, FEATURE_STORE = 32, FEATURE_TIME = 64 };
+enum { FEATURE_COMPRESSION = 16, FEATURE_STORE = 32, FEATURE_TIME = 64, FEATURE_FAULTS = 256 };
 enum { MODE_PLAIN, MODE_COMPACT, MODE_EVENTS };
-enum { CLOCK_NOT_SAMPLING, CLOCK_RUNNING, CLOCK_STARTED, CLOCK_RESUMED };
-enum { EVENT_BUTTON = 1, EVENT_BATTERY_EMPTY = 2, EVENT_FRONT_END_STALLED = 3 };
+enum { CLOCK_NOT_SAMPLING, CLOCK_RUNNING, CLOCK_STARTED, CLOCK_RESUMED, CLOCK_WOKEN };
+enum {
+    EVENT_BUTTON = 1,
+    EVENT_BATTERY_EMPTY = 2,
+    EVENT_FRONT_END_STALLED = 3,
+    EVENT_RESET = 4,
+    EVENT_FLASH_FAULT = 5,
+    EVENT_ELECTRODES = 6,
+    EVENT_FRONT_END_SILENT = 7
+};
 enum {
     HEALTH_FETCHING = 1,
     HEALTH_STORE_FULL = 2,
     HEALTH_STORE_FAILED = 4,
     HEALTH_BATTERY_EMPTY = 8,
     HEALTH_FRONT_END_STALLED = 16,
-    HEALTH_IN_WINDOW = 32
+    HEALTH_IN_WINDOW = 32,
+    HEALTH_BAD_SECTORS = 64,
+    HEALTH_STORE_WORN_OUT = 128
 };
 
 /* The longest that each payload gets. */
 #define PACKED_SAMPLES_BYTES(bytes) (12 + (bytes))
 #define SUMMARY_BYTES 25
 #define CLOCK_BYTES 30
-#define EVENT_BYTES 7
+#define EVENT_BYTES 12
 #define RECORDS_BYTES(bytes) (9 + (bytes))
-#define HEALTH_BYTES 38
+#define HEALTH_BYTES 43
 
 typedef struct {
     /* 0 for a board that does not measure it. */
@@ -60,12 +70,23 @@ typedef struct {
     /* With HEALTH_IN_WINDOW: the present window's first sample, and the uptime then. */
     uint32_t window_sample;
     uint64_t window_ms;
+    /* A bit for each lead. */
+    uint8_t leads_off;
+    uint32_t crash_address;
 } health_t;
+
+typedef struct {
+    uint8_t kind, code;
+    uint32_t detail;
+} event_t;
 
 typedef struct {
     uint8_t mode, tag;
     uint32_t first, end;
 } follow_t;
+
+void put_time(frame_writer_t *writer, uint64_t ms);
+uint64_t get_time(const uint8_t *from);
 
 /* `stream` stands at the block's first sample. */
 void send_packed_samples(frame_writer_t *writer, const stream_t *stream,
@@ -75,7 +96,7 @@ void send_summary(frame_writer_t *writer, const stream_t *stream, uint64_t time_
                   const qrst_result_t *result);
 void send_clock(frame_writer_t *writer, const stream_t *stream, uint8_t reason, uint64_t uptime_ms,
                 const boot_t *boot, const battery_t *battery);
-void send_event(frame_writer_t *writer, uint8_t kind, uint64_t time_ms);
+void send_event(frame_writer_t *writer, const event_t *event, uint64_t time_ms);
 /* Write the fields before the records. The caller adds those, and ends the frame. */
 void begin_records(frame_writer_t *writer, bool is_live, uint32_t first, uint32_t end);
 void send_health(frame_writer_t *writer, const health_t *health);

@@ -2,17 +2,6 @@
 
 #define LONGEST_BLOCK 0xFF
 
-uint32_t crc_add(uint32_t crc, uint8_t byte) {
-    /* Four bits at a time: 64 bytes of table, where a byte at a time takes 1 kB. */
-    static const uint32_t table[16] = {0x00000000, 0x1DB71064, 0x3B6E20C8, 0x26D930AC,
-                                       0x76DC4190, 0x6B6B51F4, 0x4DB26158, 0x5005713C,
-                                       0xEDB88320, 0xF00F9344, 0xD6D6A3E8, 0xCB61B38C,
-                                       0x9B64C2B0, 0x86D3D2D4, 0xA00AE278, 0xBDBDF21C};
-    crc ^= byte;
-    crc = (crc >> 4) ^ table[crc & 15];
-    return (crc >> 4) ^ table[crc & 15];
-}
-
 static void append(frame_writer_t *writer, uint8_t byte) {
     writer->ring->bytes[writer->at] = byte;
     writer->at = ring_after(writer->ring, writer->at);
@@ -67,8 +56,17 @@ void frame_put(frame_writer_t *writer, uint32_t value, int bytes) {
 }
 
 void frame_put_bytes(frame_writer_t *writer, const uint8_t *bytes, int count) {
-    for (int i = 0; i < count; i++) {
-        frame_put(writer, bytes[i], 1);
+    frame_sink_t *sink = writer->sink;
+    if (!sink) {
+        for (int i = 0; i < count; i++) {
+            frame_put(writer, bytes[i], 1);
+        }
+    } else if (count > 0 && sink->length + count <= sink->room) {
+        uint8_t *to = &sink->bytes[sink->length];
+        sink->length += count;
+        for (int i = 0; i < count; i++) {
+            to[i] = bytes[i];
+        }
     }
 }
 
@@ -109,10 +107,7 @@ static bool unpack(const frame_reader_t *reader, frame_t *frame) {
     if (reader->too_long || reader->left || covered < FRAME_HEADER_BYTES) {
         return false;
     }
-    uint32_t crc = CRC_START;
-    for (int i = 0; i < covered; i++) {
-        crc = crc_add(crc, reader->bytes[i]);
-    }
+    const uint32_t crc = crc_add_bytes(CRC_START, reader->bytes, (uint32_t)covered);
     frame->type = reader->bytes[0];
     frame->sequence = frame_get(&reader->bytes[1], 4);
     frame->payload = &reader->bytes[FRAME_HEADER_BYTES];

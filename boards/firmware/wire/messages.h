@@ -24,21 +24,36 @@ enum {
     MESSAGE_QUIET = 0x86
 };
 
-enum { FEATURE_CONFIGURE = 1, FEATURE_CHANGE = 2, FEATURE_QUIET = 4, FEATURE_ADC = 8 };
+enum {
+    FEATURE_CONFIGURE = 1,
+    FEATURE_CHANGE = 2,
+    FEATURE_QUIET = 4,
+    FEATURE_ADC = 8,
+    FEATURE_IDENTITY = 128
+};
 enum { SOURCE_NONE, SOURCE_FRONT_END, SOURCE_TEST_SIGNAL, SOURCE_INJECTED };
-enum { ORIGIN_COLD, ORIGIN_CARRIED, ORIGIN_OVERRUN };
+enum { ORIGIN_COLD, ORIGIN_CARRIED, ORIGIN_OVERRUN, ORIGIN_WOKEN };
 
 /* One sample of every lead, as 24-bit counts. */
-#define SAMPLE_BYTES (3 * QRST_LEADS)
+#define COUNT_BYTES 3
+#define SAMPLE_BYTES (COUNT_BYTES * QRST_LEADS)
 /* The samples that are taken at a time: 80 ms at 250 Hz. A window is a whole number of them. */
 #define BATCH_SAMPLES (QRST_ADC_WINDOW_FRAMES % 20 ? 10 : 20)
 
+#define DEFAULT_SETTINGS                                                                           \
+    ((qrst_settings_t){QRST_SEX_UNKNOWN, QRST_AGE_UNKNOWN, QRST_WIDE_LIMIT_CENTIDEG, false})
+
+/* The model's hash, and the form of its samples. */
+#define MODEL_BYTES 40
 #define BOARD_NAME_BYTES 24
+#define SERIAL_DIGITS 16
+#define FIRMWARE_BYTES 24
 #define LEAD_NAMES_BYTES ((int)(sizeof QRST_LEAD_NAMES > 255 ? 255 : sizeof QRST_LEAD_NAMES - 1))
 #define ADC_BYTES (QRST_HAS_ADC ? (int)sizeof QRST_ADC : 0)
 
 /* The longest that each payload gets. */
 #define HELLO_BYTES (54 + 1 + BOARD_NAME_BYTES + 1 + LEAD_NAMES_BYTES + ADC_BYTES)
+#define IDENTITY_BYTES (1 + SERIAL_DIGITS + 1 + FIRMWARE_BYTES)
 #define STATUS_BYTES 24
 #define WINDOW_START_BYTES (19 + 4 * QRST_CARRY_WORDS + 4 * QRST_CHANGE_WORDS)
 #define SAMPLES_BYTES(samples) (12 + SAMPLE_BYTES * (samples))
@@ -50,8 +65,10 @@ typedef struct {
     uint16_t receive_bytes;
     uint8_t reset_cause, self_test;
     bool has_front_end, just_booted;
-    /* The bits of store_messages.h. */
+    /* Beyond those that every device has. */
     uint32_t more_features;
+    /* With FEATURE_IDENTITY. The first is "" for a board that has no number. */
+    const char *serial, *firmware;
 } hello_t;
 
 /* Where the stream stands. Every counter wraps. */
@@ -96,22 +113,28 @@ void send_result(frame_writer_t *writer, const stream_t *stream, uint32_t input_
                  const qrst_result_t *result, uint32_t change_crc);
 void send_change(frame_writer_t *writer, const change_t *change);
 
-/* One sample to and from its SAMPLE_BYTES. A count past 24 bits becomes the rail. */
-void pack_counts(const int32_t counts[QRST_LEADS], uint8_t *sample);
-void unpack_counts(const uint8_t *sample, int32_t counts[QRST_LEADS]);
+/* Fields that other messages have too. */
+void put_text(frame_writer_t *writer, const char *text, int most);
+void put_settings(frame_writer_t *writer, const qrst_settings_t *settings);
+void put_model(frame_writer_t *writer);
+qrst_settings_t get_settings(const uint8_t *from);
 
-/* As qrst_push, for a packed sample, which is added to the CRC of the window's input. */
-bool push_sample(qrst_t *pipeline, const uint8_t *sample, uint32_t *input_crc,
-                 qrst_result_t *result);
+/* One sample to its SAMPLE_BYTES. A count past 24 bits becomes the rail. */
+static inline void pack_counts(const int32_t counts[QRST_LEADS], volatile uint8_t *sample) {
+    for (int lead = 0; lead < QRST_LEADS; lead++, sample += COUNT_BYTES) {
+        int32_t count = counts[lead];
+        if (count > QRST_FULL_SCALE || count < QRST_NO_SAMPLE) {
+            count = count > 0 ? QRST_FULL_SCALE : -QRST_FULL_SCALE;
+        }
+        sample[0] = (uint8_t)count;
+        sample[1] = (uint8_t)((uint32_t)count >> 8);
+        sample[2] = (uint8_t)((uint32_t)count >> 16);
+    }
+}
 
-uint32_t crc_add_words(uint32_t crc, const int32_t *words, int count);
-/* Of the detector's state, and of the event that left it so, unless that is NULL. */
-uint32_t detector_crc(const qrst_change_t *detector, const qrst_change_event_t *event);
-
-/* Count a frame as received and return true, unless it is an echo or a repeat. */
-bool accept_command(counters_t *counters, bool *host_heard, const frame_t *frame);
-/* Whether these are the very samples that an injected stream waits for. */
-bool is_awaited(const inject_t *inject, const stream_t *stream);
+static inline int32_t unpack_count(const uint8_t *from) {
+    return (int32_t)(int8_t)from[2] * 65536 + (int32_t)(from[0] | (uint32_t)from[1] << 8);
+}
 
 /* Each returns false for a payload that is too short, and ignores what follows its fields. */
 bool parse_start(const frame_t *frame, stream_t *stream);

@@ -5,6 +5,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "crc.h"
 #include "ring.h"
 
 #define FRAME_HEADER_BYTES 5
@@ -13,10 +14,6 @@
 #define FRAME_MAX_PAYLOAD 240
 /* The most that a payload can take on the wire. */
 #define FRAME_WIRE_BYTES(payload) ((payload) + (payload) / 254 + 13)
-
-/* CRC-32 as in zlib: begin with CRC_START, add each byte, and invert the end result. */
-#define CRC_START UINT32_C(0xFFFFFFFF)
-uint32_t crc_add(uint32_t crc, uint8_t byte);
 
 /* Takes a message's type and payload as they are, and as much of it as there is room for. */
 typedef struct {
@@ -64,5 +61,10 @@ bool frame_read(frame_reader_t *reader, uint8_t byte, frame_t *frame);
 /* The unsigned value of `bytes` bytes, lowest first. */
 uint32_t frame_get(const uint8_t *from, int bytes);
 void frame_set(uint8_t *to, uint32_t value, int bytes);
+
+/* As frame_get of 4 bytes, in a form that compilers make one load of. */
+static inline uint32_t frame_get_word(const uint8_t *from) {
+    return from[0] | (uint32_t)from[1] << 8 | (uint32_t)from[2] << 16 | (uint32_t)from[3] << 24;
+}
 
 #endif

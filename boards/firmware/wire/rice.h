@@ -6,7 +6,7 @@
 
 #include <stdint.h>
 
-#include "qrstkit.h"
+#include "messages.h"
 
 /* The most that one count takes. */
 #define RICE_COUNT_BYTES 5
@@ -14,9 +14,11 @@
 typedef struct {
     uint8_t *bytes;
     uint16_t length, frames;
-    /* The low `pending_bits` of `pending` are not yet in `bytes`. */
-    uint32_t pending;
-    int pending_bits;
+    /* The low `count` of these have yet to be written. */
+    struct rice_bits {
+        uint32_t value;
+        int count;
+    } pending;
     struct rice_lead {
         int32_t last, slope;
         /* Four times the mean of the recent codes. */
@@ -26,8 +28,8 @@ typedef struct {
 
 void rice_begin(rice_encoder_t *encoder, uint8_t *bytes);
 
-/* Add a frame of 24-bit counts. There must be room for RICE_COUNT_BYTES a lead, and one more. */
-void rice_add(rice_encoder_t *encoder, const int32_t counts[QRST_LEADS]);
+/* Add packed samples. There must be room for RICE_COUNT_BYTES a count, and one more. */
+void rice_add(rice_encoder_t *encoder, const uint8_t *samples, int count);
 
 /* Fill the last byte with zeros. */
 void rice_end(rice_encoder_t *encoder);

@@ -1,8 +1,12 @@
 #include "store_messages.h"
 
-static void put_time(frame_writer_t *writer, uint64_t ms) {
+void put_time(frame_writer_t *writer, uint64_t ms) {
     frame_put(writer, (uint32_t)ms, 4);
     frame_put(writer, (uint32_t)(ms >> 32), 2);
+}
+
+uint64_t get_time(const uint8_t *from) {
+    return (uint64_t)frame_get(&from[4], 2) << 32 | frame_get(from, 4);
 }
 
 static void put_boot_and_battery(frame_writer_t *writer, const boot_t *boot,
@@ -67,10 +71,12 @@ void send_clock(frame_writer_t *writer, const stream_t *stream, uint8_t reason, 
     frame_end(writer);
 }
 
-void send_event(frame_writer_t *writer, uint8_t kind, uint64_t time_ms) {
+void send_event(frame_writer_t *writer, const event_t *event, uint64_t time_ms) {
     frame_begin(writer, MESSAGE_EVENT);
-    frame_put(writer, kind, 1);
+    frame_put(writer, event->kind, 1);
     put_time(writer, time_ms);
+    frame_put(writer, event->code, 1);
+    frame_put(writer, event->detail, 4);
     frame_end(writer);
 }
 
@@ -92,6 +98,8 @@ void send_health(frame_writer_t *writer, const health_t *health) {
     frame_put(writer, health->end, 4);
     frame_put(writer, health->window_sample, 4);
     put_time(writer, health->window_ms);
+    frame_put(writer, health->leads_off, 1);
+    frame_put(writer, health->crash_address, 4);
     frame_end(writer);
 }
 
@@ -110,6 +118,6 @@ bool parse_set_time(const frame_t *frame, uint64_t *utc_ms) {
     if (frame->length < 6) {
         return false;
     }
-    *utc_ms = (uint64_t)frame_get(frame->payload + 4, 2) << 32 | frame_get(frame->payload, 4);
+    *utc_ms = get_time(frame->payload);
     return true;
 }

@@ -6,14 +6,11 @@
 #define FEATURES                                                                                   \
     (FEATURE_CONFIGURE | FEATURE_CHANGE | FEATURE_QUIET | (QRST_HAS_ADC ? FEATURE_ADC : 0))
 
-/* A frame from the host whose number is this close behind the last one is a repeat. */
-#define REPEAT_REACH 1024
-
 static uint32_t hex_digit(char digit) {
     return (uint32_t)(digit <= '9' ? digit - '0' : digit - 'a' + 10);
 }
 
-static void put_text(frame_writer_t *writer, const char *text, int most) {
+void put_text(frame_writer_t *writer, const char *text, int most) {
     int length = 0;
     while (length < most && text[length]) {
         length++;
@@ -37,10 +34,26 @@ static void put_words(frame_writer_t *writer, const int32_t *words, int count) {
     }
 }
 
-static void put_settings(frame_writer_t *writer, const qrst_settings_t *settings) {
+void put_settings(frame_writer_t *writer, const qrst_settings_t *settings) {
     frame_put(writer, settings->sex | (settings->wiring_checked ? 0x80u : 0u), 1);
     frame_put(writer, settings->age_years, 1);
     frame_put(writer, settings->wide_limit_centideg, 2);
+}
+
+qrst_settings_t get_settings(const uint8_t *from) {
+    return (qrst_settings_t){.sex = from[0] & 0x7F,
+                             .age_years = from[1],
+                             .wide_limit_centideg = (uint16_t)frame_get(&from[2], 2),
+                             .wiring_checked = from[0] >> 7};
+}
+
+void put_model(frame_writer_t *writer) {
+    for (const char *digit = QRST_MODEL_HASH; *digit; digit += 2) {
+        frame_put(writer, hex_digit(digit[0]) << 4 | hex_digit(digit[1]), 1);
+    }
+    frame_put(writer, QRST_ADC_RATE_HZ, 2);
+    frame_put(writer, QRST_ADC_WINDOW_FRAMES, 2);
+    frame_put(writer, FULL_SCALE_UV, 4);
 }
 
 static void begin_in_window(frame_writer_t *writer, uint8_t type, const stream_t *stream) {
@@ -52,12 +65,7 @@ static void begin_in_window(frame_writer_t *writer, uint8_t type, const stream_t
 void send_hello(frame_writer_t *writer, const hello_t *hello) {
     frame_begin(writer, MESSAGE_HELLO);
     frame_put(writer, PROTOCOL_VERSION, 1);
-    for (const char *digit = QRST_MODEL_HASH; *digit; digit += 2) {
-        frame_put(writer, hex_digit(digit[0]) << 4 | hex_digit(digit[1]), 1);
-    }
-    frame_put(writer, QRST_ADC_RATE_HZ, 2);
-    frame_put(writer, QRST_ADC_WINDOW_FRAMES, 2);
-    frame_put(writer, FULL_SCALE_UV, 4);
+    put_model(writer);
     frame_put(writer, FEATURES | hello->more_features, 4);
     frame_put(writer, hello->receive_bytes, 2);
     frame_put(writer, FRAME_MAX_PAYLOAD, 2);
@@ -70,6 +78,10 @@ void send_hello(frame_writer_t *writer, const hello_t *hello) {
     put_text(writer, QRST_LEAD_NAMES, LEAD_NAMES_BYTES);
     if (QRST_HAS_ADC) {
         put_text(writer, QRST_ADC, ADC_BYTES);
+    }
+    if (hello->more_features & FEATURE_IDENTITY) {
+        put_text(writer, hello->serial, SERIAL_DIGITS);
+        put_text(writer, hello->firmware, FIRMWARE_BYTES);
     }
     frame_end(writer);
 }
@@ -148,68 +160,6 @@ void send_change(frame_writer_t *writer, const change_t *change) {
     frame_end(writer);
 }
 
-void pack_counts(const int32_t counts[QRST_LEADS], uint8_t *sample) {
-    for (int lead = 0; lead < QRST_LEADS; lead++) {
-        int32_t count = counts[lead];
-        if (count > QRST_FULL_SCALE || count < QRST_NO_SAMPLE) {
-            count = count > 0 ? QRST_FULL_SCALE : -QRST_FULL_SCALE;
-        }
-        frame_set(&sample[3 * lead], (uint32_t)count, 3);
-    }
-}
-
-void unpack_counts(const uint8_t *sample, int32_t counts[QRST_LEADS]) {
-    for (int lead = 0; lead < QRST_LEADS; lead++) {
-        counts[lead] = (int32_t)(frame_get(&sample[3 * lead], 3) ^ 0x800000) - 0x800000;
-    }
-}
-
-bool push_sample(qrst_t *pipeline, const uint8_t *sample, uint32_t *input_crc,
-                 qrst_result_t *result) {
-    int32_t counts[QRST_LEADS];
-    for (int i = 0; i < SAMPLE_BYTES; i++) {
-        *input_crc = crc_add(*input_crc, sample[i]);
-    }
-    unpack_counts(sample, counts);
-    return qrst_push(pipeline, counts, result);
-}
-
-uint32_t crc_add_words(uint32_t crc, const int32_t *words, int count) {
-    for (int i = 0; i < 4 * count; i++) {
-        crc = crc_add(crc, (uint8_t)((uint32_t)words[i / 4] >> (i % 4 * 8)));
-    }
-    return crc;
-}
-
-uint32_t detector_crc(const qrst_change_t *detector, const qrst_change_event_t *event) {
-    int32_t state[QRST_CHANGE_WORDS];
-    qrst_change_get_words(detector, state);
-    uint32_t crc = crc_add_words(CRC_START, state, QRST_CHANGE_WORDS);
-    if (event) {
-        const int32_t fields[] = {
-            event->moved,          event->windows_ago,       event->before_centideg,
-            event->after_centideg, event->qrs_turn_centideg, event->t_turn_centideg};
-        crc = crc_add_words(crc, fields, (int)(sizeof fields / sizeof *fields));
-    }
-    return ~crc;
-}
-
-bool accept_command(counters_t *counters, bool *host_heard, const frame_t *frame) {
-    const bool repeat = *host_heard && counters->last_sequence - frame->sequence < REPEAT_REACH;
-    if (repeat || !(frame->type & MESSAGE_FROM_HOST)) {
-        return false;
-    }
-    *host_heard = true;
-    counters->last_sequence = frame->sequence;
-    counters->received_frames++;
-    return true;
-}
-
-bool is_awaited(const inject_t *inject, const stream_t *stream) {
-    return stream->source == SOURCE_INJECTED && inject->stream == stream->id &&
-           inject->first_sample == stream->next_sample;
-}
-
 bool parse_start(const frame_t *frame, stream_t *stream) {
     if (frame->length < 11) {
         return false;
@@ -236,10 +186,7 @@ bool parse_configure(const frame_t *frame, qrst_settings_t *settings) {
     if (frame->length < 4) {
         return false;
     }
-    settings->sex = frame->payload[0] & 0x7F;
-    settings->wiring_checked = frame->payload[0] >> 7;
-    settings->age_years = frame->payload[1];
-    settings->wide_limit_centideg = (uint16_t)frame_get(frame->payload + 2, 2);
+    *settings = get_settings(frame->payload);
     return true;
 }
 
