@@ -1,21 +1,33 @@
 """The page that `evaluate --report` writes."""
 
+import textwrap
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from matplotlib import rc_context
+from matplotlib.figure import Figure
 
 from ...device_sim.bundle import Bundle
 from ...ecg.read_options import ReadOptions
 from ...ecg.reading import open_recording
-from ...ecg.reference.measure import measure
+from ...ecg.reference.measure import Measurement, measure
 from ...train.cases import Case
 from ...train.scores import RESAMPLES, Estimate, Scores, answered, differences_deg
 from ..output.method_titles import METHOD_TITLES
 from ..output.terminal import printable
 from .drawing import draw_device_beat, draw_reference_beat
-from .page import BLUE, GREY, ORANGE, STYLE, embedded, new_figure, write_report
+from .page import (
+    BLUE,
+    GREY,
+    NARROW_IN,
+    ORANGE,
+    WIDE_IN,
+    new_figure,
+    plotted,
+    side_by_side,
+    write_report,
+)
 
 _WORST_CASES = 6
 _WIDTH_GROUPS = 5
@@ -31,13 +43,14 @@ def write_evaluation_report(
 ) -> None:
     scored = answered(cases)
     figures = {}
-    with rc_context(STYLE):
-        if scores.agreement_deg:
-            figures["agreement"] = _agreement(scored, scores.agreement_deg)
-            figures["methods"] = _methods(scored, scores)
-            if scores.interval:
-                figures["interval"] = _interval(scored, scores.interval.level)
-            figures["worst"] = _worst(scored, bundle, read_options)
+    if scores.agreement_deg:
+        figures["agreement"] = plotted(partial(_agreement, scored, scores.agreement_deg))
+        figures["methods"] = plotted(partial(_methods, scored, scores))
+        if scores.interval:
+            figures["interval"] = plotted(partial(_interval, scored, scores.interval.level))
+        worst = [scored[i] for i in np.argsort(-np.abs(differences_deg(scored)))[:_WORST_CASES]]
+        references = [measure(open_recording(c.source, read_options))[c.window] for c in worst]
+        figures["worst"] = plotted(partial(_worst, worst, references, bundle))
     write_report(
         path,
         "evaluation",
@@ -51,11 +64,11 @@ def write_evaluation_report(
     )
 
 
-def _agreement(cases: Sequence[Case], limits: Estimate) -> str:
+def _agreement(cases: Sequence[Case], limits: Estimate, narrow: bool) -> Figure:
     reference = np.array([case.reference_deg for case in cases])
     differences = np.array(differences_deg(cases))
-    figure = new_figure(10, 4.2)
-    left, right = figure.subplots(1, 2, width_ratios=(1, 1.35))
+    figure = side_by_side(narrow, 4.2, (1, 1.35))
+    left, right = figure.axes
     ticks = range(0, 181, 30)
     left.plot((0, 180), (0, 180), color=GREY, linewidth=0.8)
     left.scatter(reference, reference + differences, 7, BLUE, alpha=0.45, linewidths=0)
@@ -63,23 +76,23 @@ def _agreement(cases: Sequence[Case], limits: Estimate) -> str:
         xlabel="Reference, °", ylabel="Device, °", xticks=ticks, yticks=ticks, title="Each window"
     )
     right.scatter(reference + differences / 2, differences, 7, BLUE, alpha=0.45, linewidths=0)
-    for value, style in ((limits.low, "--"), (limits.value, "-"), (limits.high, "--")):
-        right.axhline(value, color=ORANGE, linestyle=style, linewidth=1)
-        right.annotate(
-            f" {value:+.1f}°", (1, value), xycoords=("axes fraction", "data"), va="center"
-        )
+    lines = ((limits.high, "--"), (limits.value, "-"), (limits.low, "--"))
+    for value, style in lines:
+        if value is not None:
+            right.axhline(value, color=ORANGE, linestyle=style, linewidth=1, label=f"{value:+.1f}°")
+    right.legend(ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.18), columnspacing=1)
     right.set(
         xlabel="Mean of the two, °",
         ylabel="Device less reference, °",
         xticks=ticks,
         title="Bland–Altman",
     )
-    return embedded(figure)
+    return figure
 
 
-def _methods(cases: Sequence[Case], scores: Scores) -> str:
-    figure = new_figure(10, 3.2)
-    left, right = figure.subplots(1, 2)
+def _methods(cases: Sequence[Case], scores: Scores, narrow: bool) -> Figure:
+    figure = side_by_side(narrow, 3.2, (1, 1))
+    left, right = figure.axes
     for method in scores.methods:
         known = [case for case in cases if getattr(case, f"{method}_deg") is not None]
         style = "--" if method == "float" else "-"
@@ -102,27 +115,27 @@ def _methods(cases: Sequence[Case], scores: Scores) -> str:
         title="What int8 changes",
         visible=bool(moves),
     )
-    return embedded(figure)
+    return figure
 
 
-def _interval(cases: Sequence[Case], level: float) -> str:
+def _interval(cases: Sequence[Case], level: float, narrow: bool) -> Figure:
     rows = [(c.reference_deg, c.int8_deg, *c.interval_deg) for c in cases if c.interval_deg]
     table = np.array(rows)
     reference, angle, low, high = table[np.argsort(table[:, 3] - table[:, 2], kind="stable")].T
     holds, rank = (low <= reference) & (reference <= high), np.arange(len(rows))
-    figure = new_figure(10, 3.6)
-    left, right = figure.subplots(1, 2, width_ratios=(2, 1))
+    figure = side_by_side(narrow, 3.6, (2, 1))
+    left, right = figure.axes
     left.vlines(rank, low - angle, high - angle, color="#d5dde8", label="Interval")
     for chosen, colour, label in ((holds, BLUE, "Held"), (~holds, ORANGE, "Missed")):
         left.scatter(
             rank[chosen], (reference - angle)[chosen], 7, colour, lw=0, label=label, zorder=3
         )
     left.set(
-        xlabel="Windows, from the narrowest interval to the widest",
+        xlabel="Windows, by the width of their interval",
         ylabel="Reference less device, °",
         title="Each window",
     )
-    left.legend(ncols=3, loc="upper left")
+    left.legend(ncols=3, loc="upper left", handlelength=1, columnspacing=1)
     groups = np.array_split(rank, min(_WIDTH_GROUPS, len(rank)))
     bars = right.bar(
         range(len(groups)),
@@ -134,20 +147,21 @@ def _interval(cases: Sequence[Case], level: float) -> str:
     right.set(
         xlabel="Mean width, °", ylabel="Held, %", ylim=(0, 100), title="Equal groups by width"
     )
-    return embedded(figure)
+    return figure
 
 
-def _worst(cases: Sequence[Case], bundle: Bundle, read_options: ReadOptions | None) -> str:
-    worst = [cases[i] for i in np.argsort(-np.abs(differences_deg(cases)))[:_WORST_CASES]]
-    figure = new_figure(10, 2.1 * len(worst))
-    for case, (left, right) in zip(
-        worst, figure.subplots(len(worst), 2, squeeze=False), strict=True
-    ):
-        recording = open_recording(case.source, read_options)
-        draw_reference_beat(left, measure(recording)[case.window])
+def _worst(
+    cases: Sequence[Case], references: Sequence[Measurement], bundle: Bundle, narrow: bool
+) -> Figure:
+    rows = len(cases) * (2 if narrow else 1)
+    figure = new_figure(NARROW_IN if narrow else WIDE_IN, 2.1 * rows)
+    pairs = figure.subplots(rows, 1 if narrow else 2).reshape(-1, 2)
+    for case, reference, (left, right) in zip(cases, references, pairs, strict=True):
+        draw_reference_beat(left, reference)
         name = " ".join((printable(case.record), f"at {10 * case.window} s", *case.classes))
-        left.set_title(f"{name}: reference {case.reference_deg:.0f}°")
+        title = f"{name}: reference {case.reference_deg:.0f}°"
+        left.set_title(textwrap.fill(title, 36 if narrow else 54))
         if case.average is not None:
             draw_device_beat(right, case.average, bundle)
         right.set(title=f"Device {case.int8_deg:.0f}°", xlim=left.get_xlim())
-    return embedded(figure)
+    return figure

@@ -13,7 +13,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from ...ecg.runtime.atomic import write_atomically
+from ...ecg.runtime.outputs import write_output
 
 BLUE, ORANGE, GREEN, GREY = "#1f5fa8", "#d9730d", "#2a8a5a", "#777777"
 LEAD_COLOURS = (BLUE, ORANGE, GREEN, "#a83279", "#7a5bc4", "#8a6d1f", "#1598a8", GREY)
@@ -84,4 +84,4 @@ def write_report(path: Path, template: str, **context: object) -> None:
     page = environment.get_template(f"{template}.html.j2").render(
         context, version=version("qrstkit")
     )
-    write_atomically(path, page.encode(errors="replace"))
+    write_output(path, page.encode(errors="replace"))

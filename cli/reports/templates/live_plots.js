@@ -185,7 +185,7 @@ function drawBeat(beat) {
     const points = beat.uv.map((uv, at) => [left + (at * beatPx) / beat.uv.length, zero - (uv[lead] / 1000) * pxPerMv]);
     trace(sheet.pen, points, COLOURS[lead], 1.6);
     sheet.pen.font = "bold 13px system-ui, sans-serif";
-    const places = beat.leads.map((_, row) => [lead * slot + 2, 2 + row * LINE_PX]);
+    const places = beat.leads.map((_, row) => [apart ? lead * slot + 2 : 2, 2 + row * LINE_PX]);
     tag(sheet.pen, name, places, COLOURS[lead], taken);
   });
 }
