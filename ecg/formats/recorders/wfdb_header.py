@@ -20,6 +20,8 @@ GAP = "~"  # in place of a file or a segment: nothing was recorded
 _DEFAULT_RATE_HZ = 250.0
 _MAX_HEADER_BYTES = 1 << 24
 _MAX_COUNT = 10**11  # three years at 1 kHz
+# A subject's id is the user's text, and must not be read as a filter.
+_COMMENT = re.compile(r"\s*#(?! ?(?:subject|serial):)")
 _STORAGE = re.compile(r"(\d{1,3})(?:x(\d{1,6}))?(?::(\d{1,9}))?(?:\+(\d{1,15}))?")
 _CALIBRATION = re.compile(r"([^(/]+)(?:\(([^)]+)\))?(?:/(.*))?")
 
@@ -97,7 +99,7 @@ def read_header(path: Path) -> Header:
         raise FileError(
             path, f"is not a valid WFDB header: line {number} reads {line[:60]!r}."
         ) from None
-    comments = "\n".join(line for line in text.split("\n") if line.lstrip().startswith("#"))
+    comments = "\n".join(line for line in text.split("\n") if _COMMENT.match(line))
     start = _start(*[*lines[0][1].split()[4:], "", ""][:2])
     return Header(path, rate_hz, frames, tuple(signals), tuple(segments), comments, start)
 

@@ -217,6 +217,13 @@ def _read_segment(record: Header, segment: Segment) -> Contents:
     header = read_header(path)
     if header.segments:
         raise FileError(record.path, f"its segment {path.name} has segments of its own.")
-    if header.frame_rate_hz != record.frame_rate_hz or header.frames not in (None, segment.frames):
+    if (
+        header.frame_rate_hz != record.frame_rate_hz
+        or (header.frames or segment.frames) < segment.frames
+    ):
         raise FileError(record.path, f"disagrees with {path.name} on its rate or its length.")
+    if (
+        header.frames != segment.frames
+    ):  # A recorder updates a segment's header before the record's.
+        header = replace(header, signals=tuple(replace(s, checksum=None) for s in header.signals))
     return _segment(replace(header, frames=segment.frames))

@@ -4,11 +4,11 @@ import numpy as np
 
 from ....device_sim.bundle import Bundle
 from ....device_sim.settings import DeviceSettings
+from ....ecg.formats.tables.stamps import StampFormat, StampPlacer
 from ...descriptions.description import DeviceDescription
 from ...descriptions.frames import FrameFinder
 from ...links.transport import Transport
 from .host_computed import SamplerStream
-from .stamps import StampFormat, StampPlacer
 
 _SHOWN_BYTES = 12
 

@@ -19,6 +19,7 @@ from ....device_sim.pipeline.change import ChangeDetector
 from ....device_sim.pipeline.constants import NO_SAMPLE
 from ....device_sim.result import WindowResult
 from ....device_sim.settings import DeviceSettings
+from ....ecg.formats.tables.stamps import Run, StampPlacer
 from ....ecg.recording import WINDOW_S, Recording
 from ....ecg.recording_stream import RecordingStream
 from ....ecg.sanity import implausibilities
@@ -29,7 +30,6 @@ from ...protocol.timeline import host_time_s
 from ...updates import Notice, SampleBlock, Update, average_mv
 from ..base import POLL_S, Stream
 from .pace import PaceWatch
-from .stamps import Run, StampPlacer
 
 _GAP_PIECE_SAMPLES = 2**14
 #: An outage of hours is thousands of windows. Other tasks get a turn after this many updates.

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from ....device_sim.adc import DEFAULT_ADC, Adc
 from ....ecg.errors import QrstkitError
+from ....ecg.formats.tables.time_column import TimeColumn
 from ....ecg.leads import parse_leads
 from ....ecg.read_options import SKIPPED, ReadOptions
 from ....ecg.titles import parse_title
 from ....ecg.units import millivolts_per
-from .time_column import TimeColumn
 
 _LONGEST_LINE_BYTES = 1024
 _LINE_END = re.compile(rb"[\r\n]")

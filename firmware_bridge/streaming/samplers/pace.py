@@ -6,7 +6,7 @@ then come in a burst. Loss does not, so a lag that stays is declared a gap.
 
 from dataclasses import replace
 
-from .stamps import SHORTEST_UNKNOWN_GAP_S, Run
+from ....ecg.formats.tables.stamps import SHORTEST_UNKNOWN_GAP_S, Run
 
 #: How slow a device's clock may run. An ADS129x's own oscillator is good to 2%.
 DRIFT = 0.02

@@ -2,10 +2,10 @@
 
 from ....device_sim.bundle import Bundle
 from ....device_sim.settings import DeviceSettings
+from ....ecg.formats.tables.stamps import StampFormat, StampPlacer
 from ...links.polar import POLAR_LEAD, POLAR_RATE_HZ, parse_frame
 from ...links.transport import Transport
 from .host_computed import SamplerStream
-from .stamps import StampFormat, StampPlacer
 
 #: A frame has 73 samples, so a third of one is jitter and no loss. Polar's app sets the clock.
 _STAMPS = StampFormat(step=1e9 / POLAR_RATE_HZ, tolerance=25, lookahead=4, is_settable=True)

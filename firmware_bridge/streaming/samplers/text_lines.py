@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from ....device_sim.bundle import Bundle
 from ....device_sim.settings import DeviceSettings
 from ....ecg.errors import QrstkitError
+from ....ecg.formats.tables.stamps import StampPlacer
+from ....ecg.formats.tables.time_column import OPENING_LINES, judge_column
 from ...links.sources import SOCKET_SCHEME
 from ...links.transport import Transport
 from ...updates import Notice
 from .host_computed import SamplerStream
 from .number_lines import NumberLines
-from .stamps import StampPlacer
-from .time_column import OPENING_LINES, judge_column
 
 _RATE_CHECK_S, _RATE_TOLERANCE = 20.0, 0.1
 

@@ -8,12 +8,10 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-
-from ...protocol.receiver import LinkCounts
-from ...protocol.timeline import LEEWAY_S
 
 #: The least that is declared missing where the true length is unknown. The pipeline bridges a few
 #: missing samples, and must refuse a window with such a gap.
@@ -25,11 +23,21 @@ _TRACKING = 0.125
 _MEMORY_S = 10.0
 #: A counter that wraps within this time cannot tell a step back from a long loss.
 _SHORT_LAP_S = 10.0
-#: By how much the stamps of a settable clock may outrun the host's clock, and still count as loss.
+#: By how much stamps may outrun the host's clock, which can stand still, and count as loss.
+_LEEWAY_S = 15 * 86400
+#: The same for a clock that can be set.
 _SETTABLE_LEEWAY_S = 30.0
 #: Across a reconnect, stamps that fall this far short of the host's clock have been reset.
 _RESET_MARGIN_S = 10.0
-_USUAL_MODULI = (*(2**bits for bits in (7, 8, 10, 12, 15, 16, 24, 31, 32)), 100, 1000, 10_000)
+USUAL_MODULI = (*(2**bits for bits in (7, 8, 10, 12, 15, 16, 24, 31, 32)), 100, 1000, 10_000)
+
+
+class FrameCounts(Protocol):
+    """What became of the frames of a link, or of the rows of a file."""
+
+    lost_from_device: int
+    repeated_frames: int
+    damaged_frames: int
 
 
 @dataclass(frozen=True)
@@ -77,7 +85,7 @@ class StampPlacer:
         counts: Lost, repeated and damaged frames are added to it.
     """
 
-    def __init__(self, rate_hz: float, stamps: StampFormat, counts: LinkCounts) -> None:
+    def __init__(self, rate_hz: float, stamps: StampFormat, counts: FrameCounts) -> None:
         self._rate_hz, self._format, self._counts = rate_hz, stamps, counts
         self._modulus = stamps.modulus
         self._held: list[_Frame] = []
@@ -120,6 +128,24 @@ class StampPlacer:
             return [self._place(frame, 0)]
         self._held.append(frame)
         return self._resolve(self._format.lookahead)
+
+    def take_in_order(
+        self, stamps: NDArray[np.float64], signals_mv: NDArray[np.float64], now_s: float
+    ) -> bool:
+        """As `push` for many frames of one sample, whose stamps each follow the one before.
+
+        Returns:
+            Whether they are in their place as they stand. If not, none has been taken.
+        """
+        first = _Frame(stamps[0], signals_mv[:1], now_s, False)
+        if self._held or self._last is None or not self._fits(self._offset(first)):
+            return False
+        remembered = -round((self.lap_samples or 2 * _MEMORY_S * self._rate_hz) / 2 + 1)
+        for stamp, row in zip(stamps[remembered:].tolist(), signals_mv[remembered:], strict=True):
+            self._remember(hash((stamp, row.tobytes())), 1)
+        self._expected += len(stamps) * self._format.step
+        self._last = _Frame(stamps[-1], signals_mv[-1:], now_s, False)
+        return True
 
     def flush(self) -> list[Run]:
         """Place the frames that are held by what is known, since no more are coming."""
@@ -188,7 +214,7 @@ class StampPlacer:
             return
         back = self._expected - frame.stamp
         reach = self._format.tolerance * self._format.step
-        for modulus in (*_USUAL_MODULI, round(self._rate_hz)):
+        for modulus in (*USUAL_MODULI, round(self._rate_hz)):
             at_its_end = min(abs(self._expected - end) for end in (modulus, modulus / 2))
             if abs(back - modulus) <= reach and at_its_end <= reach + self._format.step:
                 self._modulus = modulus
@@ -236,7 +262,7 @@ class StampPlacer:
         whole = round(step / size) * size
         if not self._format.is_settable:
             was_reset = frame.follows_break and ahead_s < -_RESET_MARGIN_S and not self.lap_samples
-            if was_reset or ahead_s > LEEWAY_S:
+            if was_reset or ahead_s > _LEEWAY_S:
                 return None
         elif ahead_s > _SETTABLE_LEEWAY_S:
             return None

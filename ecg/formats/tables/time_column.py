@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....ecg.errors import QrstkitError
+from ...errors import QrstkitError
 from .stamps import StampFormat
 
 #: How many lines the judgement takes.
