@@ -13,3 +13,11 @@ class TransientLinkError(LinkError):
 
 class OtherModelError(QrstkitError):
     """The device runs another model than the one that it was to be compared with."""
+
+
+class OtherWearError(LinkError):
+    """The link now leads to another patch, or the patch has begun another wear."""
+
+
+class LockedError(LinkError):
+    """The patch's store belongs to another host, and this one has not given the recovery key."""

@@ -145,14 +145,14 @@ def validate_devices(
                 _log.warning(
                     "%s: the device's last reset came from a %s.", source, hello.reset_cause
                 )
-            if settings:
-                await session.configure(settings)
             validator = Validator(session, model, on_check and partial(on_check, source))
             devices[source].validation = validator.validation
             records = None
             if feed:
                 records = cleanup.enter_context(closing(feed.counts(model.with_adc(hello.adc))))
-            found = await validator.run(records, windows=windows, seconds=seconds)
+            found = await validator.run(
+                records, windows=windows, seconds=seconds, settings=settings
+            )
             devices[source].error = found.link_error
 
     async def keep_error(source: str) -> None:

@@ -1,14 +1,17 @@
 """A conversation with one device, over any transport."""
 
 import asyncio
+import os
 import re
 import secrets
+import time
 from collections import deque
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
 
 from ..device_sim.settings import DeviceSettings
-from .errors import LinkError
+from .errors import LinkError, LockedError, OtherWearError
 from .links.clock import Clock
 from .links.reconnecting import no_valid_frame
 from .links.sources import DEFAULT_BAUD, DEFAULT_TIMEOUT_S, is_polar, open_transport
@@ -28,17 +31,29 @@ from .protocol.messages import (
     Stop,
 )
 from .protocol.receiver import LinkCounts, Message, Receiver, Reset
-from .protocol.store_messages import Health, HealthFlag, StoreCommand
+from .protocol.store_messages import Health, HealthFlag, SetTime, StoreCommand
+from .protocol.wear_messages import (
+    Wear,
+    WearCommand,
+    WearState,
+    WearStatus,
+)
+from .recovery_key import RecoveryKey, claim_store
 
 #: About the longest that a working device is busy. Asking sooner would do no harm.
 DEFAULT_RETRY_S = 0.25
 _MOST_HELD_MESSAGES = 10_000
+#: After more lost frames in a row than this, the cable may lead to another patch.
+_MOST_FRAMES_LOST = 32
+
+KeyFiles = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 
 
 class Session:
     """For one task at a time. Every wait ends, with a LinkError, after `timeout_s` in vain.
 
-    A command is sent again every `retry_s` until it is answered.
+    A command is sent again every `retry_s` until it is answered. After any break in the link, a
+    patch with a serial number is neither heeded nor told anything until it has shown that number.
     """
 
     #: The latest of each, from `greet` on.
@@ -46,6 +61,9 @@ class Session:
     status: Status
     #: The latest; None from firmware that sends none.
     health: Health | None = None
+    wear_status: WearStatus | None = None
+    #: Where a recovery key that this session set was written.
+    key_file: Path | None = None
 
     def __init__(
         self,
@@ -68,9 +86,14 @@ class Session:
         self._sent_frames = 0
         self._last_answer: Status | None = None
         # What the device must be told again whenever it has forgotten.
-        self._settings: DeviceSettings | None = None
+        self.settings: DeviceSettings | None = None
         self._quiet = False
-        self._remind_at = 0.0
+        self._remind_at = self._query_at = 0.0
+        self._first_hello: Hello | None = None
+        self._disconnects = transport.disconnects
+        # What has come since a break in the link, while it is not known from which patch.
+        self._unproven: deque[Message] | None = None
+        self._other_patch: OtherWearError | None = None
 
     @property
     def counts(self) -> LinkCounts:
@@ -80,22 +103,84 @@ class Session:
     def is_sampling(self) -> bool:
         return self.status.source not in (Source.NONE, Source.INJECTED)
 
+    @property
+    def has_wears(self) -> bool:
+        return bool(self.hello.features & Feature.WEARS)
+
+    @property
+    def wear(self) -> Wear | None:
+        """The wear that is under way, if the firmware knows wears."""
+        wear = self.wear_status.wear if self.wear_status else None
+        return wear if wear and not wear.is_closed else None
+
+    @property
+    def default_source(self) -> Source:
+        """What the device samples by itself. One with wears waits for a silent front end."""
+        return Source.FRONT_END if self.has_wears else self.hello.default_source
+
+    def why_not_recording(self) -> str | None:
+        """Return why the device was not sampling a wearer when it was last heard, or None."""
+        flags = self.health.flags if self.health else HealthFlag(0)
+        state = self.wear_status.state if self.wear_status else None
+        causes = {
+            "its battery is empty": flags & HealthFlag.BATTERY_EMPTY,
+            "it is asleep": state == WearState.ASLEEP,
+            "its wear has ended": state == WearState.ENDED,
+            "it is stopped": self.status.source == Source.NONE,
+            "it plays its test signal": self.status.source == Source.TEST_SIGNAL,
+            "it takes injected samples": self.status.source == Source.INJECTED,
+            "its front end does not answer": flags & HealthFlag.FRONT_END_STALLED,
+            "its flash has failed": flags & HealthFlag.STORE_FAILED,
+            "its flash is worn out": flags & HealthFlag.STORE_WORN_OUT,
+        }
+        return next((cause for cause, holds in causes.items() if holds), None)
+
     async def greet(self) -> Hello:
         """Wait until the device has said what it is and does. This disturbs no running stream."""
         heard: set[type] = set()
 
         def introduced(message: Message) -> bool:
             heard.add(type(message))
-            return {Hello, Status} <= heard
+            return {Hello, Status} <= heard and (WearStatus in heard or not self.has_wears)
 
         await self._ask(Query(), introduced, self._no_hello)
         return self.hello
+
+    async def command(self, command: WearCommand) -> int:
+        """Have a patch with wears do something once, and return the Outcome."""
+        answers: list[WearStatus] = []
+
+        def has_answered(message: Message) -> bool:
+            if isinstance(message, WearStatus) and message.request == command.request:
+                answers.append(message)
+            return bool(answers) and isinstance(message, Status)
+
+        await self._ask(command, has_answered)
+        return answers[0].outcome
+
+    async def set_time(self) -> None:
+        """Tell a device with a clock the time, which also dates all that this boot has stored.
+
+        `health` and `wear_status` are then as of this moment.
+        """
+        if not self.hello.features & Feature.TIME:
+            return
+        first = self._sent_frames
+        previous: deque[Message] = deque(maxlen=3)
+
+        def is_set(message: Message) -> bool:
+            previous.append(message)
+            if not (isinstance(message, Status) and self.is_answer(message, since=first)):
+                return False
+            return any(isinstance(m, Health) and m.boot.utc_ms for m in previous)
+
+        await self._ask(lambda: SetTime(round(1000 * time.time())), is_set)
 
     async def start(
         self, source: Source | None = None, first_window: int = 0, first_sample: int = 0
     ) -> int:
         """Begin a stream, cold, and return its id. By default, as the device does at boot."""
-        source = self.hello.default_source if source is None else source
+        source = self.default_source if source is None else source
         # 0 is the stream that a device begins by itself.
         self._stream = self._stream % 0xFFFF + 1
         if self._stream == self.status.stream:
@@ -113,18 +198,31 @@ class Session:
             )
         while self._held and getattr(self._held[0], "stream", None) != stream:
             self._held.popleft()
+        if self.settings and self.settings != self.status.settings and not self._has_own_settings:
+            await self.configure(self.settings)
         return stream
 
     async def stop(self) -> None:
         await self._ask(Stop(), lambda m: isinstance(m, Status) and m.source == Source.NONE)
 
-    async def configure(self, settings: DeviceSettings) -> None:
-        """They count from the window under way, and are sent again after a reset."""
-        self._require(Feature.CONFIGURE, "take --sex, --age or --wide-limit")
+    async def configure(self, settings: DeviceSettings, *, for_injection: bool = False) -> None:
+        """They count from the window under way, and are sent again after a reset.
+
+        A named wear keeps its own. With `for_injection`, these then wait for an injected stream.
+        """
+        self._require(Feature.CONFIGURE, "take --sex, --age, --wide-limit or --wiring-checked")
         wanted = DeviceSettings.from_words(*settings.words())
-        self._settings = None
-        await self._ask(Configure(wanted), lambda m: isinstance(m, Status) and m.settings == wanted)
-        self._settings = wanted
+        self.settings = None
+        if not self._has_own_settings:
+            await self._ask(
+                Configure(wanted), lambda m: isinstance(m, Status) and m.settings == wanted
+            )
+        elif wanted != self.status.settings and not for_injection:
+            raise self.error(
+                "the patch is in a named wear, which keeps the settings that `wear start` gave it. "
+                "Omit --sex, --age, --wide-limit and --wiring-checked."
+            )
+        self.settings = wanted
 
     async def set_quiet(self, quiet: bool) -> None:
         """A quiet device sends only changes and signs of life. It is told again after a reset."""
@@ -142,6 +240,10 @@ class Session:
         sequence = wrapped(self._first_sequence + self._sent_frames)
         self._sent_frames += 1
         data = Frame(command.TYPE, sequence, command.payload()).encode()
+        if self._other_patch:
+            raise self._other_patch
+        if not isinstance(command, Query) and self._may_be_another_patch():
+            return sequence, len(data)
         try:
             async with self.clock.timeout(self.timeout_s):
                 await self.transport.write(data)
@@ -159,12 +261,21 @@ class Session:
             yield message
         raise self.error(no_valid_frame(self.timeout_s))
 
-    def is_answer(self, status: Status) -> bool:
+    def is_answer(self, status: Status, since: int = 0) -> bool:
         """Whether the last frame that the device took in was one of this session's."""
-        return wrapped(status.last_sequence - self._first_sequence) < self._sent_frames
+        return since <= wrapped(status.last_sequence - self._first_sequence) < self._sent_frames
 
     def error(self, cause: str) -> LinkError:
         return LinkError(f"{self.transport.name}: {cause}")
+
+    @property
+    def _has_own_settings(self) -> bool:
+        is_testing = self.status.source in (Source.TEST_SIGNAL, Source.INJECTED)
+        return bool(self.wear and self.wear.subject) and not is_testing
+
+    def _may_be_another_patch(self) -> bool:
+        has_serial = bool(self._first_hello and self._first_hello.serial)
+        return has_serial and (self._unproven is not None or not self.transport.is_same_connection)
 
     def _require(self, feature: Feature, ability: str) -> None:
         if not self.hello.features & feature:
@@ -172,8 +283,8 @@ class Session:
 
     async def _remind(self, status: Status) -> None:
         forgotten: list[Command] = []
-        if self._settings and status.settings != self._settings:
-            forgotten.append(Configure(self._settings))
+        if self.settings and status.settings != self.settings and not self._has_own_settings:
+            forgotten.append(Configure(self.settings))
         if self._quiet and not status.quiet:
             forgotten.append(Quiet(True))
         if forgotten and self.clock.now_s() >= self._remind_at:
@@ -183,13 +294,13 @@ class Session:
 
     async def _ask(
         self,
-        command: Command,
+        command: Command | StoreCommand | Callable[[], SetTime],
         is_done: Callable[[Message], bool],
         failure: Callable[[], LinkError] | None = None,
     ) -> None:
         give_up_at = self.clock.now_s() + self.timeout_s
         while self.clock.now_s() < give_up_at:
-            await self.send(command)
+            await self.send(command() if callable(command) else command)
             retry_at = self.clock.now_s() + self.retry_s
             while (left_s := retry_at - self.clock.now_s()) > 0:
                 if message := await self._next(left_s):
@@ -200,9 +311,14 @@ class Session:
 
     async def _next(self, wait_s: float) -> Message | None:
         if not self._arrived:
+            if self._may_be_another_patch() and self.clock.now_s() >= self._query_at:
+                self._query_at = self.clock.now_s() + self.retry_s
+                await self.send(Query())
             try:
                 async with self.clock.timeout(wait_s):
                     while not self._arrived:
+                        if self._other_patch:
+                            raise self._other_patch
                         # A read that never has to wait would keep every timer from firing.
                         await asyncio.sleep(0)
                         self._take(await self.transport.read())
@@ -217,18 +333,49 @@ class Session:
             await self._remind(message)
         elif isinstance(message, Health):
             self.health = message
+        elif isinstance(message, WearStatus):
+            self.wear_status = message
         elif isinstance(message, Reset):
             self._last_answer, self._remind_at = None, 0.0
         return message
 
     def _take(self, data: bytes) -> None:
         self._first_bytes += data[: 256 - len(self._first_bytes)]
-        self._arrived += self._receiver.feed(data)
+        lost = self.counts.lost_from_device
+        messages = self._receiver.feed(data)
+        if self._disconnects != self.transport.disconnects:
+            self._disconnects, self._unproven = self.transport.disconnects, None
+            self._doubt()
+        elif self.counts.lost_from_device - lost > _MOST_FRAMES_LOST:
+            self._doubt()
+        for message in messages:
+            self._admit(message)
         if (version := self._receiver.other_version) is not None:
             raise self.error(
                 f"the device speaks protocol version {version}, and this qrstkit version "
                 f"{PROTOCOL_VERSION}. Build its firmware again, or upgrade qrstkit."
             )
+
+    def _doubt(self) -> None:
+        if self._first_hello and self._first_hello.serial and self._unproven is None:
+            self._unproven = deque(maxlen=_MOST_HELD_MESSAGES)
+
+    def _admit(self, message: Message) -> None:
+        if isinstance(message, Reset):
+            self._doubt()
+        elif isinstance(message, Hello):
+            first = self._first_hello = self._first_hello or message
+            if message.serial != first.serial:
+                self._other_patch = OtherWearError(
+                    f"{self.transport.name}: this is another patch now, "
+                    f"{message.serial or 'with no serial number'}, and is not followed. "
+                    f"Connect {first.serial or 'the first'} again, or run the command anew."
+                )
+            elif not self._other_patch:
+                self._arrived += self._unproven or ()
+                self._unproven = None
+        if not self._other_patch:
+            (self._arrived if self._unproven is None else self._unproven).append(message)
 
     def _count_lost_commands(self, status: Status) -> None:
         if not self.is_answer(status):
@@ -266,14 +413,29 @@ async def connect(
     baud: int = DEFAULT_BAUD,
     timeout_s: float = DEFAULT_TIMEOUT_S,
     reconnect_s: float = 0,
+    *,
+    key: KeyFiles = None,
+    may_be_locked: bool = False,
 ) -> AsyncIterator[Session]:
     """A session with the device at a port or URL, which has said hello.
 
     A link that drops is opened again, for up to `reconnect_s` each time.
+
+    Args:
+        source: A serial port, a pyserial URL or ble://NAME-OR-ADDRESS.
+        baud: The speed of a serial port.
+        timeout_s: How long the device may be silent.
+        reconnect_s: How long to wait for a device that goes away.
+        key: The file of a recovery key, or several, for a patch that another host paired with.
+        may_be_locked: Do not raise LockedError for such a patch, if `key` is not given.
     """
+    files = [key] if isinstance(key, str | os.PathLike) else key or ()
+    keys = [RecoveryKey.read(path) for path in files]
     async with await open_transport(source, baud, timeout_s, reconnect_s) as transport:
         if is_polar(transport):
             raise LinkError(f"{source}: a Polar runs no qrstkit firmware. Use `qrstkit stream`.")
         session = Session(transport, timeout_s)
         await session.greet()
+        with suppress(*[LockedError] * (may_be_locked and not keys)):
+            await claim_store(session, keys)
         yield session

@@ -1,6 +1,7 @@
 """What a stream yields, from any kind of device. Times count from its first sample."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,21 @@ class SampleBlock:
 
 
 @dataclass(frozen=True)
+class StreamStart:
+    """When the first sample was taken. A patch is joined at its window's start, up to 10 s ago."""
+
+    utc: datetime
+
+
+@dataclass(frozen=True)
+class Pause:
+    """The samples that a patch did not take between two windows, by plan. They are no loss."""
+
+    first_sample: int
+    end_sample: int
+
+
+@dataclass(frozen=True)
 class SignOfLife:
     """A quiet device has sampled up to here."""
 
@@ -57,7 +73,16 @@ class DeviceState:
     live: SampleBlock | None = None
 
 
-Update = SampleBlock | WindowReport | TimedEvent | SignOfLife | Notice | DeviceState
+Update = (
+    SampleBlock
+    | WindowReport
+    | TimedEvent
+    | StreamStart
+    | Pause
+    | SignOfLife
+    | Notice
+    | DeviceState
+)
 
 
 def average_mv(window: WindowResult | None) -> NDArray[np.float64] | None:

@@ -1,5 +1,6 @@
 """The arguments of the commands that talk to a device."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -38,12 +39,30 @@ TimeoutOption = Annotated[
     float,
     typer.Option("--timeout", metavar="N", min=0.1, help="Give up after N seconds with no answer."),
 ]
+ReconnectOption = Annotated[
+    float,
+    typer.Option(
+        "--reconnect", metavar="N", min=0, help="Wait N seconds for a patch that goes away."
+    ),
+]
+ReplaceRecordingFlag = Annotated[
+    bool, typer.Option("--force", help="Replace another recording of that name.")
+]
+KeyOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--key",
+        metavar="FILE",
+        readable=False,
+        help="The recovery key, for a host that has paired anew. Repeat it for several patches.",
+    ),
+]
 
 
 def given_settings(
-    sex: str | None, age: float | None, wide_limit: float | None
+    sex: str | None, age: float | None, wide_limit: float | None, wiring_checked: bool
 ) -> "DeviceSettings | None":
     """None if nothing was given, so that a device keeps the settings that it has."""
-    if (sex, age, wide_limit) == (None, None, None):
+    if (sex, age, wide_limit) == (None, None, None) and not wiring_checked:
         return None
-    return device_settings(sex, age, wide_limit)
+    return device_settings(sex, age, wide_limit, wiring_checked)

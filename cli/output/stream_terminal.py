@@ -10,14 +10,23 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from ...device_sim.files.log_entries import ChangeReport, Marker, WindowReport
+from ...device_sim.files.log_entries import (
+    ChangeReport,
+    DeviceFault,
+    DeviceReset,
+    LooseElectrodes,
+    Marker,
+    WindowReport,
+)
 from ...device_sim.files.stream_log import StreamInfo
 from ...firmware_bridge.updates import Notice, Update
 from ...firmware_bridge.watching.job import WatchedDevice
+from .clock import elapsed
 from .stream_words import (
     change_line,
-    clock,
+    device_event_line,
     device_figures,
+    lasting_changes,
     loss,
     marker_line,
     overview,
@@ -59,6 +68,8 @@ class TerminalView:
             text, style = change_line(update), "bold yellow"
         elif isinstance(update, Marker):
             text, style = marker_line(update), "cyan"
+        elif isinstance(update, DeviceReset | DeviceFault | LooseElectrodes):
+            text, style = device_event_line(update), "yellow"
         elif isinstance(update, Notice):
             text, style = f"note: {update.text}", "yellow"
         else:
@@ -118,7 +129,14 @@ class TerminalView:
 def describe(info: StreamInfo) -> str:
     """Return a line that says what a stream is."""
     model, leads = info.model or info.model_hash[:12], ",".join(info.leads)
-    return f"{info.source}: {info.device}, {leads} at {info.rate_hz:g} Hz, model {model}"
+    parts = [
+        f"{info.source}: {info.device}, {leads} at {info.rate_hz:g} Hz, model {model}",
+        info.serial and f"serial {info.serial}",
+        info.subject and f"subject {info.subject}",
+        f"a window every {info.every_s} s" if info.every_s else None,
+        "test signal" * info.test_signal,
+    ]
+    return ", ".join(filter(None, parts))
 
 
 def print_summary(devices: Sequence[WatchedDevice]) -> None:
@@ -130,6 +148,9 @@ def print_summary(devices: Sequence[WatchedDevice]) -> None:
         for line in _summary_lines(devices[0]):
             out.print(printable(line))
     for device in devices:
+        if cause := device.monitor and device.monitor.stream.why_not_recording():
+            whose = f"{device.name}: " * (len(devices) > 1)
+            out.print(printable(f"{whose}The patch is not recording: {cause}."), style="yellow")
         if device.files:
             out.print(printable(f"Wrote {', '.join(device.files)}"))
 
@@ -157,15 +178,15 @@ def _summary_row(device: WatchedDevice) -> list[str]:
     if not (monitor := device.monitor):
         return [device.name, outcome if device.error else "not reached", *["–"] * 6]
     summary = monitor.summary()
-    counts = summary["windows"], summary["statuses"].get("ok", 0), len(summary["changes"])
-    texts = loss(summary), validation(monitor)[0], clock(summary["seconds"])
+    counts = summary["windows"], summary["statuses"].get("ok", 0), lasting_changes(monitor)
+    texts = loss(summary), validation(monitor)[0], elapsed(summary["seconds"])
     return [device.name, outcome, *texts, *map(str, counts)]
 
 
 def _summary_lines(device: WatchedDevice) -> list[str]:
     assert device.monitor
     summary = device.monitor.summary()
-    lines = [f"Streamed {clock(summary['seconds'])}: windows {summary['windows']}"]
+    lines = [f"Streamed {elapsed(summary['seconds'])}: windows {summary['windows']}"]
     if statuses := ", ".join(f"{name} {count}" for name, count in summary["statuses"].items()):
         lines[0] += f" ({statuses})"
         lines.append(f"validation: {validation(device.monitor)[0]}")
@@ -177,5 +198,7 @@ def _summary_lines(device: WatchedDevice) -> list[str]:
     }
     named = (f"{name} {count}" for name, count in troubles.items() if count)
     lines.append(", ".join([f"loss: {loss(summary)}", *named]))
-    lines.append(f"changes: {len(summary['changes'])}")
+    changes = lasting_changes(device.monitor)
+    shifts = len(summary["changes"]) - changes
+    lines.append(f"changes: {changes}" + f", shifts of axis {shifts}" * bool(shifts))
     return lines + [f"markers: {len(summary['markers'])}"] * bool(summary["markers"])

@@ -7,6 +7,9 @@ from ...device_sim.files.log_entries import (
     COMPUTED_ON_HOST,
     UNKNOWN_MODEL,
     ChangeReport,
+    DeviceFault,
+    DeviceReset,
+    LooseElectrodes,
     Marker,
     WindowReport,
 )
@@ -15,6 +18,7 @@ from ...firmware_bridge.links.state import LinkState, LinkStatus
 from ...firmware_bridge.watching.electrodes import OFF, ON
 from ...firmware_bridge.watching.job import WatchedDevice
 from ...firmware_bridge.watching.monitor import Monitor
+from .clock import elapsed
 
 #: A text, and whether it is "good", "bad" or neither.
 Figure = tuple[str, str]
@@ -34,15 +38,10 @@ _OVERVIEW = (
 )
 
 
-def clock(seconds: float) -> str:
-    minutes, rest = divmod(int(abs(seconds)), 60)
-    return f"{'-' * (seconds < 0)}{minutes // 60}:{minutes % 60:02}:{rest:02}"
-
-
 def figures(monitor: Monitor, events_only: bool) -> dict[str, Figure]:
     """Return the present figures of a stream, by their titles."""
     summary = monitor.summary()
-    shown = {"Time": (clock(monitor.seconds), "")}
+    shown = {"Time": (elapsed(monitor.seconds), "")}
     if events_only:
         shown["Changes"] = (str(lasting_changes(monitor)), "")
     else:
@@ -63,7 +62,7 @@ def figures(monitor: Monitor, events_only: bool) -> dict[str, Figure]:
     if battery := _battery(monitor):
         shown["Battery"] = battery
     if progress := monitor.catch_up():
-        shown["Catching up"] = (f"{progress[1]:.0%}, {clock(progress[0])} to go", "")
+        shown["Catching up"] = (f"{progress[1]:.0%}, {elapsed(progress[0])} to go", "")
     return shown
 
 
@@ -74,7 +73,7 @@ def device_figures(device: WatchedDevice, events_only: bool) -> dict[str, Figure
     if device.has_ended:
         link = ("failed", "bad") if device.error else ("ended", "")
     elif down_s is not None and device.status.state != LinkState.STREAMING:
-        link = (f"down for {clock(down_s)}", "bad")
+        link = (f"down for {elapsed(down_s)}", "bad")
     else:
         return shown | {"Link": _link(device.status)}
     # What was good may no longer be so.
@@ -112,15 +111,27 @@ def overview(
 
 def marker_line(marker: Marker) -> str:
     text = "" if marker.text in ("", "marker") else f": {marker.text}"
-    return f"{clock(marker.time_s)}  Marker{text}"
+    return f"{elapsed(marker.time_s)}  Marker{text}"
+
+
+def device_event_line(event: DeviceReset | DeviceFault | LooseElectrodes) -> str:
+    if isinstance(event, DeviceReset):
+        address = f" at {event.crash_address:#010x}" if event.crash_address else ""
+        text = f"Reset: {event.cause}{address}"
+    elif isinstance(event, DeviceFault):
+        text = f"Fault: {event.text}"
+    else:
+        text = f"Loose: {', '.join(event.off)}" if event.off else "All electrodes are on"
+    return f"{elapsed(event.time_s)}  {text}"
 
 
 def window_line(report: WindowReport) -> str:
     window = report.as_json()
     checked = {COMPUTED_ON_HOST: "", UNKNOWN_MODEL: "", "equal": "equal", "differs": "DIFFERS"}
     outcome = checked.get(report.validation, f"unchecked: {report.validation}")
+    start = elapsed(report.start_s) + " or later" * report.time_estimated
     return (
-        f"{clock(report.start_s)}  {_heart_rate(window):>7}  {_angle(window):<16}  "
+        f"{start}  {_heart_rate(window):>7}  {_angle(window):<16}  "
         f"{_quality(window):<17}  {outcome}"
     ).rstrip()
 
@@ -136,7 +147,7 @@ def change_line(report: ChangeReport) -> str:
     kind = "Shift of axis" if report.is_axis_shift else "Lasting change"
     went = f"the angle went from {change['before_deg']:.0f}° to {change['after_deg']:.0f}°"
     return (
-        f"{clock(report.marked_s)}  {kind} since {clock(change['began_s'])}: "
+        f"{elapsed(report.marked_s)}  {kind} since {elapsed(change['began_s'])}: "
         f"{', '.join([*turned, went])}"
     )
 

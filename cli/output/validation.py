@@ -1,9 +1,12 @@
 """The findings of `validate`, for the terminal and as JSON."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+from ...device_sim.pipeline.wiring import named_fault
+from ...firmware_bridge.patch.checking import WindowCheck
 from ...firmware_bridge.protocol.messages import Source
 from ...firmware_bridge.rack import DeviceValidation, RackValidation
 from ...firmware_bridge.validator import Validation
@@ -54,6 +57,16 @@ def link_rows(found: Validation) -> list[tuple[str, int]]:
     ]
 
 
+def patch_line(found: Validation) -> str:
+    """Which patch it is, and who wears it, as far as it tells."""
+    about = {
+        "serial": found.hello.serial,
+        "firmware": found.hello.firmware,
+        "subject": found.subject,
+    }
+    return ", ".join(f"{name} {text}" for name, text in about.items() if text)
+
+
 def signal_line(found: Validation) -> str | None:
     """Where the device's own samples came from, and how fast."""
     rate_hz = found.signal.rate_hz
@@ -70,6 +83,8 @@ def print_summary(rack: RackValidation) -> None:
     """One device in full, or a table of several; then the diagnoses."""
     _print_findings(rack)
     for device in rack.devices:
+        if cause := device.validation and device.validation.not_recording:
+            out.print(printable(f"{_prefix(rack, device)}The patch is not recording: {cause}."))
         for diagnosis in device.validation.signal.diagnoses if device.validation else ():
             line = f"diagnosis: {_prefix(rack, device)}{diagnosis.message}"
             out.print(printable(line), style="yellow")
@@ -92,16 +107,20 @@ def _print_findings(rack: RackValidation) -> None:
     _print_verdict(rack.passed, counted)
     statuses = Counter(c.result.status for c in found.checks if c.result and not c.unchecked)
     reasons = Counter(check.unchecked for check in found.checks if check.unchecked)
+    faults = Counter(filter(None, (_wiring_fault(c, found.hello.leads) for c in found.checks)))
     link = [(name, count) for name, count in link_rows(found) if count]
     for title, counts in (
         ("checked", statuses.items()),
+        ("miswired", faults.items()),
         ("unchecked", reasons.items()),
         ("link", link),
     ):
         if counts:
             out.print(printable(f"{title}: " + ", ".join(f"{name} {n}" for name, n in counts)))
-    if line := signal_line(found):
-        out.print(f"samples: {line}")
+    if line := patch_line(found):
+        out.print(printable(f"patch: {line}"))
+    if samples := signal_line(found):
+        out.print(f"samples: {samples}")
     if found.signal.leads:
         print_table(LEAD_HEADER, map(lead_row, found.signal.leads))
 
@@ -124,6 +143,11 @@ def document(rack: RackValidation) -> dict[str, Any]:
     counted = ("windows", "checked", "mismatches", "lost_frames")
     totals = {key: sum(device[key] for device in devices) for key in counted}
     return totals | {"passed": rack.passed, "devices": devices}
+
+
+def _wiring_fault(check: WindowCheck, leads: Sequence[str]) -> str | None:
+    fault = check.result and named_fault(check.result.flags, leads)
+    return str(fault) if fault else None
 
 
 def _print_verdict(passed: bool, text: str) -> None:
@@ -149,6 +173,10 @@ def _device_document(device: DeviceValidation) -> dict[str, Any]:
     return summary | {
         "device": {
             "board": hello.board,
+            "serial": hello.serial,
+            "firmware": hello.firmware,
+            "subject": found.subject,
+            "not_recording": found.not_recording,
             "model": None if found.other_model else device.bundle and device.bundle.source,
             "model_hash": hello.model_hash,
             "leads": hello.leads,
@@ -170,6 +198,7 @@ def _device_document(device: DeviceValidation) -> dict[str, Any]:
                 "window": check.window,
                 "status": check.result.status if check.result else None,
                 "angle_deg": check.result.angle_deg if check.result else None,
+                "wiring_fault": _wiring_fault(check, hello.leads),
                 "change": asdict(check.change.event) if check.change else None,
                 "unchecked": check.unchecked,
                 "mismatch": asdict(check.mismatch) if check.mismatch else None,

@@ -1,110 +1,39 @@
-"""What a patch has stored, as an ordinary recording.
+"""What a patch has stored, as an ordinary recording for each wear.
 
-The records are first appended to OUT.download as they come, and the recording is then made from
+The records are first appended to OUT.download as they come, and the recordings are then made from
 that file. So a download that is cut short goes on where it ended, and a later one adds to it.
 """
 
-import asyncio
 import logging
 import os
-from collections import Counter
-from collections.abc import AsyncIterator, Iterator, Sequence
-from contextlib import closing
-from dataclasses import dataclass, field
-from datetime import datetime
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from ...device_sim.bundle import Bundle
-from ...device_sim.bundle_file import ModelSpec, load_model
-from ...device_sim.files.log_entries import (
-    DIFFERS,
-    EQUAL,
-    SUMMARY,
-    ChangeReport,
-    Marker,
-    WindowReport,
-)
-from ...device_sim.files.stream_log import StreamInfo
-from ...device_sim.outcome import NO_RESULT
-from ...ecg.errors import FileError
+from ...device_sim.bundle_file import ModelSpec, find_model, load_model
+from ...ecg.errors import FileError, QrstkitError
 from ...ecg.runtime.progress import Progress, no_progress
+from ..errors import LinkError
+from ..links.several import run_each, short_names
 from ..links.sources import DEFAULT_BAUD, DEFAULT_TIMEOUT_S
-from ..patch.decoder import RecordDecoder
-from ..protocol.follower import Follower
-from ..protocol.frames import Frame
-from ..protocol.messages import Feature, Hello, Query
-from ..protocol.store_messages import (
-    LASTING_TYPES,
-    WINDOW_NUMBERS,
-    Boot,
-    ClockStamp,
-    Health,
-    HealthFlag,
-    Records,
-    parse_message,
-)
-from ..recorder.files import RecordFiles, record_paths
-from ..session import Session, connect
-from ..streaming.base import POLL_S
+from ..patch.control import require_store
+from ..protocol.messages import Query
+from ..protocol.store_messages import Health, HealthFlag
+from ..protocol.wear_messages import Fetched
+from ..recorder.files import device_record, record_paths
+from ..session import KeyFiles, Session, connect
 from ..streaming.connect import model_of
 from ..streaming.qrstkit_firmware import stream_info
-from ..updates import Notice, SampleBlock, Update
-from .spool import SPOOL_SUFFIX, Spool, boot_entry, records_entry
+from .decoding import SpoolDecoder
+from .outcome import Download
+from .recordings import check_names, write_recordings
+from .spool import SPOOL_SUFFIX, Spool
+from .transfer import fetch_into, open_spool
 
 DEFAULT_RECONNECT_S = 60.0
 
-_WRITE_EVERY_UPDATES = 500
-
 _log = logging.getLogger(__name__)
-
-
-@dataclass
-class Download:
-    """What a download's recording holds, with all that earlier downloads put into it.
-
-    Attributes:
-        files: The recording's. There is no signal file if the store had no samples.
-        started: When the first sample was taken, if the device knew the time.
-        seconds: From then to the end of the last window or sample.
-        validations: The windows, by their `validation`.
-        resumed: Whether an earlier download was continued.
-        store_full: Whether the device has had to drop its oldest samples.
-        first_difference: Between a window and the simulator, in words.
-    """
-
-    info: StreamInfo
-    resumed: bool
-    store_full: bool
-    files: tuple[Path, ...] = ()
-    started: datetime | None = None
-    seconds: float = 0.0
-    samples: int = 0
-    statuses: Counter[str] = field(default_factory=Counter)
-    validations: Counter[str] = field(default_factory=Counter)
-    changes: list[ChangeReport] = field(default_factory=list)
-    markers: list[Marker] = field(default_factory=list)
-    first_difference: str | None = None
-
-    def as_json(self) -> dict[str, Any]:
-        return {
-            "model": self.info.model,
-            "model_hash": self.info.model_hash,
-            "files": [str(path) for path in self.files],
-            "started": self.started and self.started.isoformat(timespec="milliseconds"),
-            "seconds": self.seconds,
-            "samples": self.samples,
-            "windows": self.statuses.total(),
-            "statuses": dict(self.statuses),
-            "checked": self.validations[EQUAL] + self.validations[DIFFERS],
-            "summaries": self.validations[SUMMARY],
-            "mismatches": self.validations[DIFFERS],
-            "changes": [change.as_json() for change in self.changes],
-            "markers": [vars(marker) for marker in self.markers],
-            "resumed": self.resumed,
-            "store_full": self.store_full,
-            "failure": self.first_difference,
-        }
 
 
 async def download(
@@ -114,55 +43,146 @@ async def download(
     *,
     leads: str | Sequence[str] | None = None,
     overwrite: bool = False,
+    key: KeyFiles = None,
     baud: int = DEFAULT_BAUD,
     timeout_s: float = DEFAULT_TIMEOUT_S,
     reconnect_s: float = DEFAULT_RECONNECT_S,
     progress: Progress = no_progress,
 ) -> Download:
-    """Fetch a patch's store into OUT.hea, OUT.dat and OUT.jsonl, and check each whole window.
+    """Fetch a patch's store into a recording for each wear, and check each whole window.
 
-    The patch goes on as it was, and keeps its store. Its clock is set. If OUT.download is there
-    from an earlier call, only what follows it is fetched, and the recording is written anew.
+    The newest wear is OUT, and any others are OUT-1, OUT-2 and so on. The patch goes on as it was,
+    and keeps its store. Its clock is set. If OUT.download is there from an earlier call, only what
+    that lacks is fetched, and each wear is written anew under the name that it had.
 
     Args:
         source: A serial port, a pyserial URL or ble://NAME-OR-ADDRESS.
-        out: The recording's name.
-        model: The device's bundle; by default the shipped one that it runs.
+        out: The recording's name; or a folder, in which the patch's serial number is the name.
+        model: A bundle that the patch runs or ran. The shipped ones are found by their hash.
         leads: The leads for the model `none`.
-        overwrite: Begin again, and replace a recording of that name.
+        overwrite: Replace another recording of that name.
+        key: The file of the recovery key, or several to choose from, for a newly paired host.
         baud: The speed of a serial port.
         timeout_s: How long the device may be silent.
         reconnect_s: How long to wait for a device that goes away.
         progress: Told of each window that is fetched, and then of each that is written.
 
     Raises:
-        LinkError: The device has no store, or its link failed. What was fetched is kept.
-        FileError: OUT exists and is no download of this store, or it cannot be written.
+        LinkError: The device has no store or is another host's, or its link failed. What was
+            fetched is kept.
+        FileError: OUT exists and is no download of this store, or it cannot be written. The
+            recordings that were there are as they were.
     """
-    paths = record_paths(out, overwrite=True)
-    spool = Spool(paths[0].with_suffix(SPOOL_SUFFIX))
-    is_resumed = not overwrite and spool.path.exists()
-    record_paths(out, overwrite or is_resumed)
+    check_out(out, overwrite)
     given = None if model is None else load_model(model, leads)
-    try:
-        async with connect(source, baud, timeout_s, reconnect_s) as session:
-            hello = session.hello
-            if not hello.features & Feature.STORE:
-                raise session.error("this device has no store. Record it with `qrstkit stream`.")
-            bundle = model_of(hello, given, source)
-            bundle = bundle and bundle.with_adc(hello.adc)
-            info, health = stream_info(session, bundle), await _first_health(session)
-            first = await _resume_at(session, spool, health) if is_resumed else None
-            await _fetch_into(spool, session, first, health, progress)
-        if bundle is None:
-            _log.warning("the device's model is not a shipped one. Give --model to check windows.")
-        found = Download(info, first is not None, bool(health.flags & HealthFlag.STORE_FULL))
-        await _write_recording(spool, paths, hello, bundle, found, progress)
-    except OSError as error:
-        raise FileError(
-            spool.path.with_suffix(""),
-            f"cannot be written ({error.strerror or error}). Make room, and run the command again.",
-        ) from error
+    async with connect(source, baud, timeout_s, reconnect_s, key=key) as session:
+        return await _download(session, record_of(session, out), given, overwrite, progress)
+
+
+async def download_each(
+    sources: Sequence[str],
+    out: str | os.PathLike[str],
+    model: ModelSpec | None = None,
+    *,
+    leads: str | Sequence[str] | None = None,
+    overwrite: bool = False,
+    key: KeyFiles = None,
+    baud: int = DEFAULT_BAUD,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+    reconnect_s: float = DEFAULT_RECONNECT_S,
+) -> list[Download | QrstkitError]:
+    """Download several patches side by side. The other arguments are those of `download`.
+
+    Each is named by its serial number, whichever port it is on: OUT-SERIAL, or SERIAL in OUT if
+    that is a folder.
+
+    Returns:
+        For each source in order, its download or the error that ended it.
+    """
+    device_record(out, "patch")
+    given = None if model is None else load_model(model, leads)
+    fallbacks, taken = dict(zip(sources, short_names(sources), strict=True)), set[str]()
+
+    async def download_one(source: str) -> Download:
+        async with connect(source, baud, timeout_s, reconnect_s, key=key) as session:
+            name = _serial_name(session) or fallbacks[source]
+            if name in taken:
+                raise session.error(f"another source has the serial number {name} too.")
+            taken.add(name)
+            return await _download(session, device_record(out, name), given, overwrite, no_progress)
+
+    return await run_each(sources, download_one)
+
+
+def check_out(out: str | os.PathLike[str], overwrite: bool) -> None:
+    """Raise FileError, before any patch is disturbed, if OUT is sure to be refused."""
+    if not Path(out).is_dir():
+        spool = record_paths(out, overwrite=True)[0].with_suffix(SPOOL_SUFFIX)
+        record_paths(out, overwrite or spool.exists())
+
+
+def record_of(session: Session, out: str | os.PathLike[str]) -> Path:
+    """Return the name of a patch's newest wear, without a suffix."""
+    if Path(out).is_dir():
+        return Path(out, _serial_name(session) or short_names([session.transport.name])[0])
+    return record_paths(out, overwrite=True)[0].with_suffix("")
+
+
+async def open_download(session: Session, out: Path, health: Health, overwrite: bool) -> Spool:
+    """Return the spool for OUT, once it is known that no other recording is in the way."""
+    with _writing(out):
+        spool = await open_spool(session, out.with_suffix(SPOOL_SUFFIX), health, overwrite)
+    if not overwrite:
+        check_names(spool, out)
+    return spool
+
+
+async def copy_store(
+    session: Session,
+    spool: Spool,
+    out: Path,
+    health: Health,
+    given: Bundle | None,
+    overwrite: bool,
+    progress: Progress,
+) -> Download:
+    """Fetch the records before `health.end`, and write all the wears from the disk's copy."""
+    hello = session.hello
+    running = find_model(hello.model_hash, hello.leads, given)
+    found = Download(stream_info(session, hello, running, session.wear), key_file=session.key_file)
+    found.resumed, found.store_full = bool(spool.ranges), bool(health.flags & HealthFlag.STORE_FULL)
+    with _writing(out):
+        await fetch_into(spool, session, health, progress)
+        spool = Spool.read(spool.path)
+        if spool.holes(health.oldest, health.end):
+            raise OSError("its records do not read back as they were written")
+        decoder = SpoolDecoder(spool, session, given)
+        if given and not any(given.hash.startswith(wear.model) for wear in decoder.wears):
+            model_of(hello, given, session.transport.name)
+        found.wears = await write_recordings(spool, decoder, out, overwrite, progress)
+        if found.wears:
+            spool.path.replace(out.with_suffix(SPOOL_SUFFIX))
+    for wear in found.wears:
+        if wear.info.model is None:
+            _log.warning(
+                "%s: its model is not a shipped one. Give --model to check it.", wear.record
+            )
+    found.not_recording = session.why_not_recording()
+    return found
+
+
+async def _download(
+    session: Session, out: Path, given: Bundle | None, overwrite: bool, progress: Progress
+) -> Download:
+    require_store(session)
+    health = await _first_health(session)
+    await session.set_time()
+    spool = await open_download(session, out, health, overwrite)
+    found = await copy_store(session, spool, out, health, given, overwrite, progress)
+    if (status := session.wear_status) and (status.is_unfetched or found.info.subject):
+        # The recordings stand, whether or not the patch stays to hear this.
+        with suppress(LinkError):
+            await session.command(Fetched(health.end))
     return found
 
 
@@ -178,138 +198,17 @@ async def _first_health(session: Session) -> Health:
     raise session.error("the device does not say what it has stored. Check its link.")
 
 
-def _lasting(records: Records) -> list[Frame]:
-    return [frame for frame in records.frames() if frame.type in LASTING_TYPES]
+def _serial_name(session: Session) -> str | None:
+    return short_names([session.hello.serial])[0] if session.hello.serial else None
 
 
-async def _resume_at(session: Session, spool: Spool, health: Health) -> int | None:
-    """Return the number to go on from, once the store has shown that it is the same one."""
-    end, probe = None, None
-    for records in spool.records():
-        end, probe = records.end, records if _lasting(records) else probe
-    if probe is None:
-        return None
-    found: list[Frame] = []
-    if spool.header()[1] == session.hello.model_hash and (end or 0) <= health.end:
-        async for records, _ in _fetch(session, probe.first, probe.end):
-            found += _lasting(records)
-    if found != _lasting(probe):
+@contextmanager
+def _writing(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
         raise FileError(
-            spool.path,
-            "is of another device, or of records that this one no longer has. "
-            "Download under another name, or replace it with --force.",
-        )
-    return end
-
-
-async def _fetch_into(
-    spool: Spool, session: Session, first: int | None, health: Health, progress: Progress
-) -> None:
-    if first is None:
-        first = health.oldest
-        spool.create(session.hello, first)
-    boot, windows = None, health.end // WINDOW_NUMBERS - first // WINDOW_NUMBERS
-    with spool.append() as file, progress("Fetching windows", windows) as advance:
-        async for records, now in _fetch(session, first, health.end):
-            if now != boot:
-                boot = now
-                file.write(boot_entry(now))
-            file.write(records_entry(records))
-            for _ in range(records.first // WINDOW_NUMBERS, records.end // WINDOW_NUMBERS):
-                advance()
-        os.fsync(file.fileno())
-
-
-async def _fetch(session: Session, first: int, end: int) -> AsyncIterator[tuple[Records, Boot]]:
-    """Yield the records in order, each with the device's present boot."""
-    follower = Follower(session.hello.features, session.retry_s, span=(first, end))
-    clock, link = session.clock, session.transport
-    moved_at, disconnects = clock.now_s(), link.disconnects
-    while follower.behind:
-        if disconnects != link.disconnects:
-            disconnects = link.disconnects
-            follower.ask_again()
-        for command in follower.commands(clock.now_s()):
-            await session.send(command)
-        if message := await session.receive(POLL_S):
-            for records in follower.take(message, clock.now_s()):
-                yield records, follower.health.boot if follower.health else Boot(0, 0)
-                moved_at = clock.now_s()
-            if isinstance(message, Health) and message.flags & HealthFlag.STORE_FAILED:
-                raise session.error("the device's flash has failed. Reset it, and try again.")
-        if (waited_s := clock.now_s() - moved_at) > session.timeout_s + link.patience_s:
-            raise session.error(
-                f"no stored record for {waited_s:.0f} s. Check the link, and run the command "
-                "again to go on from here."
-            )
-
-
-async def _write_recording(
-    spool: Spool,
-    paths: tuple[Path, ...],
-    hello: Hello,
-    bundle: Bundle | None,
-    found: Download,
-    progress: Progress,
-) -> None:
-    decoder, first, end = RecordDecoder(hello, bundle), spool.header()[0], 0
-    for records in spool.records():
-        end = records.end
-        for frame in _lasting(records):
-            if isinstance(clock := parse_message(frame), ClockStamp):
-                decoder.time.learn(clock.boot)
-    for boot in spool.boots():
-        decoder.time.learn(boot)
-
-    def updates() -> Iterator[Update]:
-        windows = max(end // WINDOW_NUMBERS - first // WINDOW_NUMBERS, 0)
-        with progress("Writing windows", windows) as advance:
-            for records in spool.records():
-                for message in records.messages():
-                    yield from decoder.feed(message)
-                for _ in range(records.first // WINDOW_NUMBERS, records.end // WINDOW_NUMBERS):
-                    advance()
-        yield from decoder.finish()
-
-    batch: list[Update] = []
-    stream = updates()
-    # The files begin with the time of the first sample, which only the first window is sure of.
-    for update in stream:
-        batch.append(update)
-        if isinstance(update, WindowReport):
-            break
-    if not any(isinstance(update, SampleBlock | WindowReport | Marker) for update in batch):
-        return
-    found.started = decoder.time.utc(0)
-    with closing(RecordFiles(paths, found.info, True, found.started)) as files:
-        for update in stream:
-            batch.append(update)
-            if len(batch) >= _WRITE_EVERY_UPDATES:
-                _write(files, batch, found)
-                # Ctrl-C gets its turn.
-                await asyncio.sleep(0)
-        _write(files, batch, found)
-    found.files = tuple(path for path in paths if path.exists())
-
-
-def _write(files: RecordFiles, batch: list[Update], found: Download) -> None:
-    files.write(batch)
-    rate_hz = found.info.rate_hz
-    for update in batch:
-        if isinstance(update, SampleBlock):
-            found.samples += len(update.counts)
-            found.seconds = max(found.seconds, update.end_sample / rate_hz)
-        elif isinstance(update, WindowReport):
-            found.statuses[update.status] += 1
-            found.validations[update.validation] += 1
-            found.first_difference = found.first_difference or update.difference
-            if update.status != NO_RESULT:
-                end_sample = update.first_sample + found.info.adc.window_frames
-                found.seconds = max(found.seconds, end_sample / rate_hz)
-        elif isinstance(update, ChangeReport):
-            found.changes.append(update)
-        elif isinstance(update, Marker):
-            found.markers.append(update)
-        elif isinstance(update, Notice):
-            _log.debug("%s", update.text)
-    batch.clear()
+            out,
+            f"cannot be written ({error.strerror or error}). Nothing is lost: make room, and run "
+            "the command again.",
+        ) from error

@@ -134,6 +134,7 @@ class ReconnectingTransport(Transport):
         item = await self._incoming.get()
         if item is None:
             self.disconnects += 1
+            self.is_same_connection = self._breaks == self.disconnects and self._has_bytes
             return BREAK
         if isinstance(item, LinkError):
             self._incoming.put_nowait(item)
@@ -168,6 +169,7 @@ class ReconnectingTransport(Transport):
             except TimeoutError:
                 break
             self.is_up, self._has_bytes, self._is_repeat = True, False, True
+            self.is_same_connection = False
             self._quiet_since = opened_at = self._clock.now_s()
             self.status.enter(LinkState.STARTING)
             latest = await self._relay()

@@ -59,6 +59,8 @@ class Transport(ABC):
     #: Only a link that reconnects is ever down, and counts how often it came back.
     is_up = True
     disconnects = 0
+    #: Whether a write goes to the connection that the latest read came from.
+    is_same_connection = True
     #: How long it tries to reconnect.
     patience_s = 0.0
     #: Whether it is Bluetooth, which has to search for its device first.

@@ -38,6 +38,7 @@ STAGES = (
     "change",
 )
 _DIGESTS = (*DIGESTED_STAGES, RESAMPLED)
+_COLD_ORIGINS = (Origin.COLD, Origin.OVERRUN, Origin.WOKEN)
 _UNCHECKED = {
     LOSS: "a frame was lost",
     OVERRUN: "the device dropped samples",
@@ -123,7 +124,7 @@ class WindowChecker:
         return replace(check, mismatch=mismatch)
 
     def _follows(self, start: WindowStart) -> bool:
-        carried = start.origin not in (Origin.COLD, Origin.OVERRUN)
+        carried = start.origin not in _COLD_ORIGINS
         return carried and self._left is not None and self._left[0] == start.previous_crc
 
     def _compare_change(
@@ -132,7 +133,9 @@ class WindowChecker:
         """The change detector's state is checked like the carry, but survives an overrun."""
         if (state := start.change_state) is None:
             return None
-        if start.origin == Origin.COLD or len(state) != len(self._detector.words):
+        # A wear's baseline outlasts a reset, but an injected record has none before it.
+        is_new = start.origin == Origin.COLD and check.record != STREAM
+        if is_new or len(state) != len(self._detector.words):
             self._detector = ChangeDetector(None, self._bundle.constants)
         elif not follows:
             self._detector = ChangeDetector(state, self._bundle.constants)
@@ -155,7 +158,7 @@ class WindowChecker:
 
     def _expected_carry(self, start: WindowStart) -> NDArray[np.int32]:
         cold = cold_carry(len(self._bundle.leads), self._bundle.adc)
-        if start.origin in (Origin.COLD, Origin.OVERRUN) or start.carry.shape != cold.shape:
+        if start.origin in _COLD_ORIGINS or start.carry.shape != cold.shape:
             return cold
         if self._left and self._follows(start):
             return self._left[1]

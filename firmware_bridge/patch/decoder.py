@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from ...device_sim.bundle import Bundle
 from ...device_sim.files.log_entries import (
@@ -11,42 +12,31 @@ from ...device_sim.files.log_entries import (
     UNKNOWN_MODEL,
     BatteryReading,
     ChangeReport,
-    Marker,
+    DeviceFault,
+    DeviceReset,
     WindowReport,
 )
+from ...device_sim.files.stream_log import iso_time
 from ...device_sim.pipeline.wiring import named_fault
+from ...ecg.recording import WINDOW_S
 from ..protocol.device_time import DeviceTime
-from ..protocol.messages import Change, Hello, Result, Samples, Status, WindowStart
+from ..protocol.messages import Change, Feature, Hello, Result, Samples, Status, WindowStart
 from ..protocol.receiver import Message, Reset
 from ..protocol.store_messages import (
     ClockReason,
     ClockStamp,
     DeviceEvent,
-    EventKind,
     Health,
     HealthFlag,
     Summary,
 )
 from ..protocol.timeline import Timeline
-from ..updates import Notice, SampleBlock, SignOfLife, Update, average_mv
+from ..updates import Notice, Pause, SampleBlock, SignOfLife, Update, average_mv
 from .checking import STREAM, WindowChecker
+from .device_events import event_updates
 from .windows import LOSS, DeviceWindow, WindowAssembler
 
 _RESET = "the device was reset. It begins again, cold."
-#: A marker's text and origin, and what the user is told.
-_EVENTS: dict[int, tuple[str, str, str | None]] = {
-    EventKind.BUTTON: ("button", "button", None),
-    EventKind.BATTERY_EMPTY: (
-        "battery empty",
-        "device",
-        "the battery is empty, and the device has stopped.",
-    ),
-    EventKind.FRONT_END_STALLED: (
-        "front end stalled",
-        "device",
-        "the front end stopped giving samples. The device is restarting it.",
-    ),
-}
 #: An oscillator that is further off than this is worth a word.
 _NOTABLE_RATE_ERROR = 0.002
 
@@ -58,18 +48,22 @@ class PatchDecoder:
         hello: The device's.
         bundle: Its model; without one, no window is checked.
         quiet: Heed only changes, events and signs of life.
+        every_s: From one window to the next, if the patch pauses between them.
 
     Attributes:
         limit: Nothing from this position on is given.
         reached_limit: Whether the stream has got there.
     """
 
-    def __init__(self, hello: Hello, bundle: Bundle | None, quiet: bool = False) -> None:
+    def __init__(
+        self, hello: Hello, bundle: Bundle | None, quiet: bool = False, every_s: int | None = None
+    ) -> None:
         self.limit: float = math.inf
         self.reached_limit = False
         self.time = DeviceTime(hello.adc.rate_hz)
         self.timeline = Timeline(hello.adc.rate_hz)
         self._hello, self._adc, self._quiet = hello, hello.adc, quiet
+        self._every_s = every_s
         self._checker = bundle and WindowChecker(bundle)
         self._assembler = WindowAssembler(hello.window_samples)
         self._stream: int | None = None
@@ -78,11 +72,22 @@ class PatchDecoder:
         self._begun: tuple[WindowStart, int] | None = None
         self._next_window: int | None = None
         self._has_told_rate = False
+        # Without a store, only the hello tells of a reset, and only the next sample of its time.
+        self._is_rebooted = False
 
     def feed(self, message: Message) -> list[Update]:
         """Return what the next message gives. A result takes milliseconds, since it is checked."""
         # Windows come first: one that a new stretch cuts short belongs to the old one.
-        return [*self._reports(message), *self._follow(message)]
+        updates = [*self._reports(message), *self._follow(message)]
+        if self._is_rebooted and self._stream is not None:
+            self._is_rebooted = False
+            position = self.timeline.end - (
+                len(message.counts) if isinstance(message, Samples) else 0
+            )
+            time_s = self.time.seconds(position)
+            reset = DeviceReset(time_s, self._hello.reset_cause, **self._dating(time_s))
+            updates += [reset] * self._is_wanted(time_s)
+        return updates
 
     def finish(self) -> list[Update]:
         """Return what was waiting for a message that will not come."""
@@ -111,8 +116,11 @@ class PatchDecoder:
                 return self._changed(message)
             case DeviceEvent():
                 return self._event(message)
+            case Hello():
+                self._hello = message
             case Reset():
                 self._stream = self._change = None
+                self._is_rebooted = True
                 if boot := self.time.boot:
                     self.time.enter(replace(boot, utc_ms=0), is_new=True)
                 return [Notice(_RESET)]
@@ -155,18 +163,24 @@ class PatchDecoder:
         time_s = self.time.seconds_of(clock.uptime_ms)
         if clock.battery is None or time_s is None or not self._is_wanted(time_s):
             return []
-        return [BatteryReading(time_s, clock.battery.millivolts, clock.battery.percent)]
+        millivolts, percent = clock.battery.millivolts, clock.battery.percent
+        return [BatteryReading(time_s, millivolts, percent, **self._dating(time_s))]
+
+    def _dating(self, time_s: float) -> dict[str, Any]:
+        return {"utc": iso_time(self.time.utc(time_s)), "time_estimated": self.time.is_estimated}
 
     def _is_wanted(self, time_s: float) -> bool:
         return self.limit == math.inf or time_s <= self.time.seconds(int(self.limit))
 
     def _event(self, event: DeviceEvent) -> list[Update]:
-        text, origin, notice = _EVENTS.get(event.kind, (f"event {event.kind}", "device", None))
-        time_s = self.time.seconds_of(event.time_ms)
-        time_s = self.time.seconds(self.timeline.end) if time_s is None else time_s
+        if (time_s := self.time.seconds_of(event.time_ms)) is not None:
+            is_estimated = self.time.is_estimated and not self.time.is_before_first_stamp
+        else:
+            time_s, is_estimated = self.time.seconds(self.timeline.end), self.timeline.end > 0
         if not self._is_wanted(time_s):
             return []
-        return [Marker(time_s, text, origin), *([Notice(notice)] if notice else [])]
+        utc = iso_time(self.time.utc_of(event.time_ms))
+        return event_updates(event, self._hello.leads, time_s, utc=utc, time_estimated=is_estimated)
 
     def _changed(self, change: Change) -> list[Update]:
         # One that cannot be placed yet comes again in a moment.
@@ -176,7 +190,9 @@ class PatchDecoder:
         position = self.timeline.position_of(change.next_sample)
         if position > self.limit:
             return []
-        return [ChangeReport.of(change.event, self.time.seconds(position))]
+        marked_s = self.time.seconds(position)
+        report = ChangeReport.of(change.event, marked_s, self._every_s or WINDOW_S)
+        return [replace(report, **self._dating(marked_s))]
 
     def _reports(self, message: Message) -> list[WindowReport]:
         windows = [] if self._quiet else self._assembler.feed(message)
@@ -200,17 +216,15 @@ class PatchDecoder:
 
     def _timed(self, position: int, result: Result | None, validation: str) -> WindowReport:
         start_s = self.time.seconds(position)
-        utc = self.time.utc(start_s)
         fault = result and named_fault(result.flags, self._hello.leads)
         return WindowReport(
             position,
             start_s,
             result,
             validation,
-            utc=utc.isoformat(timespec="milliseconds") if utc else None,
             rate_ratio=self.time.rate_ratio,
-            time_estimated=self.time.is_estimated,
             wiring_fault=str(fault) if fault else None,
+            **self._dating(start_s),
         )
 
     def _position(self, window: DeviceWindow) -> int:
@@ -225,14 +239,24 @@ class RecordDecoder(PatchDecoder):
     """For a store's records, each once and in order. What is missing among them is gone for good.
 
     The records tell where each stream starts, and how long the device was off before it.
+
+    Attributes:
+        missing_windows: Those that the patch must have made between two that are there.
     """
 
-    def __init__(self, hello: Hello, bundle: Bundle | None, quiet: bool = False) -> None:
-        super().__init__(hello, bundle, quiet)
+    def __init__(
+        self, hello: Hello, bundle: Bundle | None, quiet: bool = False, every_s: int | None = None
+    ) -> None:
+        super().__init__(hello, bundle, quiet, every_s)
         self._joined: Health | None = None
         # A summary with its window's position, until it is known whether its result follows.
         self._waiting: tuple[Summary, int] | None = None
-        self._is_own_model, self._has_samples, self._has_restarted = True, True, False
+        self._has_samples, self._has_restarted = True, False
+        self.missing_windows = 0
+        # Where the window under way began, while no overrun or restart has come between.
+        self._due: int | None = None
+        # Firmware with wears stores each reset as an event.
+        self._stores_resets = bool(hello.features & Feature.FAULTS)
         # The boot of the stream under way.
         self._boot_id: int | None = None
 
@@ -253,8 +277,6 @@ class RecordDecoder(PatchDecoder):
         return self._changed(change)
 
     def feed(self, message: Message) -> list[Update]:
-        if not self._is_own_model and isinstance(message, WindowStart | Samples | Result):
-            return []
         if isinstance(message, Result):
             reports = self._reports(message)
             if reports:
@@ -268,7 +290,7 @@ class RecordDecoder(PatchDecoder):
         (summary, position), self._waiting = self._waiting, None
         updates: list[Update] = [self._timed(position, summary.as_result(), SUMMARY)]
         # With its start there, only its result is missing: the power failed just before that.
-        if self._has_samples and self._is_own_model and not self._begins_at(position):
+        if self._has_samples and not self._begins_at(position):
             self._has_samples = False
             updates.append(
                 Notice(
@@ -308,7 +330,7 @@ class RecordDecoder(PatchDecoder):
         # After a reset, a patch may send a window before it is told to be quiet again.
         if frames <= end <= self.limit and not self._quiet:
             self._waiting = summary, end - frames
-        return super()._summary(summary)
+        return super()._summary(summary) + self._count_missing(end - frames)
 
     def _clock(self, clock: ClockStamp) -> list[Update]:
         updates: list[Update] = []
@@ -326,8 +348,33 @@ class RecordDecoder(PatchDecoder):
         elif self._stream is None:
             self._place(clock.stream, clock.next_sample)
         self._stream, self._boot_id = clock.stream, clock.boot.id
-        self._is_own_model = self._hello.model_hash.startswith(clock.model)
-        return updates + super()._clock(clock)
+        if clock.reason == ClockReason.WOKEN and not self._quiet:
+            updates += self._pause(clock)
+        if clock.reason != ClockReason.RUNNING:
+            self._due = self.timeline.position_of(clock.next_sample)
+        updates += super()._clock(clock)
+        if is_reset and not self._stores_resets and not self.reached_limit:
+            time_s = self.time.seconds(self.timeline.end)
+            updates.append(DeviceReset(time_s, "unknown", **self._dating(time_s)))
+        return updates
+
+    def _pause(self, clock: ClockStamp) -> list[Update]:
+        end = self.timeline.end
+        position = self._place(clock.stream, clock.next_sample)
+        self.reached_limit |= position >= self.limit
+        return (
+            [Pause(end, int(min(position, self.limit)))] if end < min(position, self.limit) else []
+        )
+
+    def _count_missing(self, start: int) -> list[Update]:
+        due, self._due = self._due, start + self._adc.window_frames
+        if due is None or self._quiet or self._every_s:
+            return []
+        if not (missing := max(start - due, 0) // self._adc.window_frames):
+            return []
+        self.missing_windows += missing
+        time_s, text = self.time.seconds(due), f"windows missing from the store: {missing}"
+        return [DeviceFault(time_s, "damage", text, **self._dating(time_s))]
 
     def _changed(self, change: Change) -> list[Update]:
         # A summary does not name its stream, so the present one may not be known by its id.

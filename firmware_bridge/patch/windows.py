@@ -135,7 +135,8 @@ async def listen(
         session.drop_held()
     assembler = WindowAssembler(session.hello.adc.window_frames)
     # Joining can take a window's time, before the first whole one begins.
-    patience_s = 2 * WINDOW_S + session.timeout_s
+    pause_s = session.wear.every_s if session.wear else 0
+    patience_s = 2 * WINDOW_S + pause_s + session.timeout_s
     sampled_at = ended_at = session.clock.now_s()
     async for message in session.messages():
         if on_message:
@@ -145,7 +146,7 @@ async def listen(
             ended_at = session.clock.now_s()
         if isinstance(message, Samples | Result | WindowStart | Reset):
             sampled_at = session.clock.now_s()
-        if session.clock.now_s() > sampled_at + session.timeout_s:
+        if session.clock.now_s() > sampled_at + pause_s + session.timeout_s:
             raise session.error(
                 f"the device answers, but has sent no samples for {session.timeout_s:g} s. "
                 "Check its front end, or use --inject."

@@ -19,6 +19,12 @@ _LATEST_UTC_MS = 2**44
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
+def as_datetime(time_ms: int) -> datetime | None:
+    """Return a time in a record as UTC, or None if it is an uptime."""
+    is_utc = _EARLIEST_UTC_MS <= time_ms < _LATEST_UTC_MS
+    return _EPOCH + timedelta(milliseconds=time_ms) if is_utc else None
+
+
 class DeviceTime:
     """Give it the stamps in the order of the stream. Seconds count from position 0.
 
@@ -66,9 +72,7 @@ class DeviceTime:
 
     def gap_before(self, uptime_ms: int, end: int) -> int:
         """Return how many samples fit between the position `end` and a stream that starts now."""
-        zero_ms, boot_utc_ms = self._zero_ms, self._boot_utc_ms
-        if zero_ms is None and boot_utc_ms and self._zero_utc_ms is not None:
-            zero_ms = self._zero_utc_ms - boot_utc_ms
+        zero_ms = self._known_zero_ms
         self._stamps.clear()
         if self._latest_s is None:
             self._zero_ms = None
@@ -123,19 +127,56 @@ class DeviceTime:
         return round(nominal_s + correction_s, 3) + 0.0 if correction_s else nominal_s
 
     def seconds_of(self, time_ms: int) -> float | None:
-        """Return the time in a record as seconds, or None if this boot has no stamp yet."""
-        if self._zero_ms is None:
+        """Return the time in a record as seconds, or None if nothing ties this boot to them."""
+        uptime_ms = self._uptime_ms(time_ms)
+        if (zero_ms := self._known_zero_ms) is None:
             return None
-        time_s = round((self._uptime_ms(time_ms) - self._zero_ms) / 1000, 3)
+        time_s = round((uptime_ms - zero_ms) / 1000, 3)
+        if self._zero_ms is None and time_s < (self._latest_s or 0) - _TIME_JITTER_S:
+            return None
         self._latest_s = max(self._latest_s or 0, time_s)
         return time_s
 
+    def utc_of(self, time_ms: int) -> datetime | None:
+        """Return the time in a record as UTC, or None if this boot is undated."""
+        uptime_ms = self._uptime_ms(time_ms)
+        return as_datetime(self._boot_utc_ms + uptime_ms) if self._boot_utc_ms else None
+
     def utc(self, time_s: float) -> datetime | None:
         """Return a time near the latest stamp as UTC, or None if nothing tells it."""
-        if self._zero_utc_ms is None:
+        if self._zero_utc_ms is None or (self.is_estimated and not self._boot_utc_ms):
             return None
-        utc_ms = round(self._zero_utc_ms + 1000 * time_s)
-        return _EPOCH + timedelta(milliseconds=utc_ms) if 0 < utc_ms < _LATEST_UTC_MS else None
+        return as_datetime(round(self._zero_utc_ms + 1000 * time_s))
+
+    @property
+    def start(self) -> datetime | None:
+        """UTC at 0 s, or None if nothing tells it."""
+        return None if self._zero_utc_ms is None else as_datetime(round(self._zero_utc_ms))
+
+    def off_before_ms(self, boot: Boot) -> float | None:
+        """Return how long the device was off before its next boot, or None if nothing tells it."""
+        if self._latest_s is None:
+            return 0
+        now_ms = boot.utc_ms or self._learned_utc_ms.get(boot.id)
+        if not (now_ms and self._boot_utc_ms and self._zero_utc_ms):
+            return None
+        return now_ms - self._zero_utc_ms - 1000 * self._latest_s
+
+    def is_dated(self, boot: Boot) -> bool:
+        """Whether a boot knew the time, or is known to have been told it later."""
+        return bool(boot.utc_ms or boot.id in self._learned_utc_ms)
+
+    @property
+    def is_before_first_stamp(self) -> bool:
+        """Whether this boot has yet to take a sample, so that `is_estimated` is of the last."""
+        return self._zero_ms is None
+
+    @property
+    def _known_zero_ms(self) -> float | None:
+        """The uptime at 0 s: by this boot's stamps, or before its first, by UTC."""
+        if self._zero_ms is None and self._boot_utc_ms and self._zero_utc_ms is not None:
+            return self._zero_utc_ms - self._boot_utc_ms
+        return self._zero_ms
 
     @property
     def _boot_utc_ms(self) -> int:

@@ -60,7 +60,7 @@ class Follower:
         retry_s: How long to wait for an answer at first.
         mode: With EVENTS, only what a quiet device sends is fetched.
         span: The numbers from and up to which to fetch. By default, from the start of the window
-            under way and for ever.
+            under way and for ever. With a span, only a clock that is not set is set.
         utc_s: The host's clock.
     """
 
@@ -73,13 +73,15 @@ class Follower:
         utc_s: Callable[[], float] = time.time,
     ) -> None:
         self.has_store = bool(features & Feature.STORE)
+        #: Whether the records' numbers went back, which those of one store never do.
+        self.is_other_store = False
         #: The latest that the device sent.
         self.health: Health | None = None
         self._features, self._mode, self._span, self._utc_s = features, mode, span, utc_s
         self._sequencer = RecordSequencer(span[0]) if span else None
         self._end = span[1] if span else 0
         self._acknowledged = -WINDOW_NUMBERS
-        self._time_is_set = self._is_following = self._follows_hello = False
+        self._time_is_set, self._is_following, self._follows_hello = span is not None, False, False
         # The tag of the latest FOLLOW, and when to repeat it; infinite if it needs no answer.
         self._tag, self._retry_at = 0, math.inf
         self._first_retry_s = self._retry_s = retry_s
@@ -147,7 +149,5 @@ class Follower:
         if self._sequencer is None:
             self._sequencer = RecordSequencer(health.window)
         elif health.mode != Mode.EVENTS and health.end < self._sequencer.next:
-            # Numbers never go back, so this is another store.
-            self._sequencer, self._end = RecordSequencer(health.oldest), 0
-            self._acknowledged = -WINDOW_NUMBERS
+            self.is_other_store = True
         self._end = max(self._end, health.end)

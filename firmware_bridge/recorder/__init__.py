@@ -4,11 +4,12 @@ import os
 import threading
 import time
 from collections import deque
+from datetime import datetime
 from typing import Self
 
 from ...device_sim.files.stream_log import StreamInfo
 from ...ecg.errors import FileError
-from ..updates import DeviceState, Notice, SampleBlock, Update
+from ..updates import DeviceState, Notice, SampleBlock, StreamStart, Update
 from .files import RecordFiles, record_paths
 
 _WRITE_EVERY_S, _SYNC_EVERY_S = 0.1, 1.0
@@ -68,7 +69,9 @@ class Recorder:
                 closing = self._closing.wait(_WRITE_EVERY_S)
                 # With nothing to write, an earlier recording is not given up.
                 if batch := [self._waiting.popleft() for _ in range(len(self._waiting))]:
-                    files = files or RecordFiles(self.paths, self._info, self._overwrite)
+                    files = files or RecordFiles(
+                        self.paths, self._info, _start(batch), self._overwrite
+                    )
                     files.write(batch)
                 if files and time.monotonic() > synced_at + _SYNC_EVERY_S:
                     files.sync()
@@ -78,3 +81,9 @@ class Recorder:
         finally:
             if files:
                 files.close()
+
+
+def _start(updates: list[Update]) -> datetime:
+    """A device that tells no time is heard as it samples."""
+    told = (update.utc for update in updates if isinstance(update, StreamStart))
+    return next(told, datetime.now())

@@ -6,11 +6,12 @@ from collections import deque
 from collections.abc import AsyncIterator, Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
+from pathlib import Path
 
 from ...device_sim.bundle import Bundle
 from ...device_sim.files.log_entries import LinkChange, Marker, WindowReport
 from ...device_sim.files.sample_time import true_time_s
-from ...device_sim.files.stream_log import StreamInfo
+from ...device_sim.files.stream_log import StreamInfo, iso_time
 from ..errors import LinkError
 from ..links.clock import LONGEST_STEP_S, Clock
 from ..links.reconnecting import STALL_S, ReconnectingTransport, no_valid_frame
@@ -19,7 +20,7 @@ from ..links.state import LinkState, LinkStatus
 from ..links.transport import Transport
 from ..protocol.receiver import LinkCounts
 from ..protocol.timeline import host_time_s
-from ..updates import DeviceState, Notice, SampleBlock, SignOfLife, Update
+from ..updates import DeviceState, Notice, Pause, SampleBlock, SignOfLife, Update
 
 #: How long a read waits before the clock is looked at.
 POLL_S = LONGEST_STEP_S
@@ -38,6 +39,8 @@ class Stream(ABC):
     has_store = False
     #: The longest time between two frames of a healthy link.
     stall_s = STALL_S
+    #: Where a recovery key that this stream set was written.
+    key_file: Path | None = None
 
     def __init__(self, transport: Transport, timeout_s: float) -> None:
         self.transport = transport
@@ -55,10 +58,12 @@ class Stream(ABC):
         self._seconds = math.inf
         self._heard_at = 0.0
         self._first_heard_at: float | None = None
-        self._link_changes: deque[tuple[LinkState, str, str]] = deque()
+        self._link_changes: deque[tuple[LinkState, str, str | None]] = deque()
         self._markers: deque[Marker] = deque()
         # The stream's time at the newest sample, and the host's when that came.
         self._newest: tuple[float, float] | None = None
+        # The same for the present, which a backlog's samples say nothing of.
+        self._present: tuple[float, float] | None = None
         self._last_block: SampleBlock | None = None
         self._last_window: WindowReport | None = None
         self._doubled = 0
@@ -99,10 +104,14 @@ class Stream(ABC):
             text: What happened. Only its first 200 characters are kept.
             origin: Where the marker was set, for the log.
         """
-        time_s, received_at = self._newest or (0.0, host_time_s())
-        time_s = round(time_s + host_time_s() - received_at, 3)
-        self._markers.append(marker := Marker(time_s, text[:_LONGEST_MARKER], origin))
+        utc = iso_time(datetime.now(UTC))
+        marker = Marker(self._present_s(), text[:_LONGEST_MARKER], origin, utc=utc)
+        self._markers.append(marker)
         return marker
+
+    def why_not_recording(self) -> str | None:
+        """Return why a patch is not recording by itself; None if it is, or for another device."""
+        return None
 
     def remaining_updates(self) -> Iterator[Update]:
         """Yield what was still held back when `updates` was cancelled, as by Ctrl-C."""
@@ -142,7 +151,7 @@ class Stream(ABC):
                 yield self._markers.popleft()
 
     def _on_link_change(self, state: LinkState, cause: str) -> None:
-        utc = datetime.now(UTC).isoformat(timespec="milliseconds")
+        utc = iso_time(datetime.now(UTC))
         self._link_changes.append((state, cause, utc))
         patience_s = self.transport.patience_s
         if state == LinkState.STALLED:
@@ -161,6 +170,10 @@ class Stream(ABC):
     def _follow_time(self, update: Update) -> None:
         if isinstance(update, SampleBlock):
             self._last_block = update
+        elif isinstance(update, Pause) and self._last_block:
+            self._last_block = replace(
+                self._last_block, first_sample=update.end_sample, counts=self._last_block.counts[:0]
+            )
         elif isinstance(update, WindowReport):
             self._last_window = update
         shown = update.live if isinstance(update, DeviceState) else update
@@ -172,6 +185,17 @@ class Stream(ABC):
             return
         if self._newest is None or time_s > self._newest[0]:
             self._newest = time_s, host_time_s()
+            is_live = shown is not update or not self._is_catching_up()
+            if is_live or self._present is None or time_s > self._present_s():
+                self._present = self._newest
+
+    def _present_s(self) -> float:
+        time_s, known_at = self._present or (0.0, host_time_s())
+        return round(time_s + host_time_s() - known_at, 3)
+
+    def _is_catching_up(self) -> bool:
+        """Whether the samples that come now were taken earlier."""
+        return False
 
     def _count_link_faults(self) -> None:
         if self.disconnects != self.transport.disconnects:

@@ -3,7 +3,7 @@
 import asyncio
 import math
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
 from ...boards.codegen.self_test import self_test_answer
 from ...device_sim.adc import Adc, AdcSpec, parse_adc
@@ -25,8 +25,10 @@ from ..errors import LinkError, OtherModelError
 from ..links.sources import DEFAULT_TIMEOUT_S, ble_target, is_polar, open_transport
 from ..links.state import LinkStatus
 from ..links.transport import Transport
+from ..patch.control import left_as_found
 from ..protocol.messages import Hello
 from ..protocol.rice import decompress
+from ..recovery_key import claim_store
 from ..session import Session
 from .base import Stream
 from .qrstkit_firmware import PatchStream
@@ -53,12 +55,13 @@ async def open_stream(
     device: DescriptionSpec | None = None,
     quiet: bool = False,
     keep_running: bool = False,
+    stop: bool = False,
     baud: int | None = None,
     timeout_s: float = DEFAULT_TIMEOUT_S,
     reconnect_s: float | None = None,
     status: LinkStatus | None = None,
 ) -> AsyncIterator[Stream]:
-    """Join a device's stream or start it, and stop the device on leaving the block.
+    """Join a device's stream or start it, and leave the device as it was found.
 
     Args:
         source: A serial port, a pyserial URL or ble://NAME-OR-ADDRESS.
@@ -70,7 +73,8 @@ async def open_stream(
         adc: The rate, scale and rails of a board that prints its ADC's counts.
         device: The description of another maker's binary stream, or its file or shipped name.
         quiet: Have a patch send only lasting changes and signs of life.
-        keep_running: Do not stop a patch at the end.
+        keep_running: Leave a patch as the stream had it, and so running, even if it was stopped.
+        stop: Stop a patch at the end, even if it was running.
         baud: The speed of a serial port; by default the description's, or 115200.
         timeout_s: How long the device may be silent before its link is restarted.
         reconnect_s: How long to wait for a device that goes away; by default an hour for
@@ -84,6 +88,8 @@ async def open_stream(
     """
     if not math.isfinite(timeout_s + (reconnect_s or 0)):
         raise QrstkitError("--timeout and --reconnect take a finite number of seconds.")
+    if keep_running and stop:
+        raise QrstkitError("--keep-running and --stop contradict each other. Give one.")
     if leads is not None and model is None:
         raise QrstkitError("--leads goes with --model none.")
     converter = None if adc is None else parse_adc(adc)
@@ -126,16 +132,18 @@ async def open_stream(
             )
             if converter and converter != hello.adc:
                 raise QrstkitError(f"{source}: its firmware has --adc {hello.adc}. Omit --adc.")
+            await claim_store(session)
             stream = PatchStream(session, running, quiet)
             if quiet:
                 stream.stall_s = _QUIET_STALL_S
-            await stream.follow()
-            await _start(session, settings, quiet)
-            try:
-                yield stream
-            finally:
+            async with AsyncExitStack() as ending:
+                if stop:
+                    ending.push_async_callback(_stop, session)
                 if not keep_running:
-                    await _stop(session)
+                    await ending.enter_async_context(left_as_found(session))
+                await stream.follow()
+                await _start(session, settings, quiet)
+                yield stream
 
 
 def _described(
@@ -180,7 +188,7 @@ async def _start(session: Session, settings: DeviceSettings | None, quiet: bool)
 
 async def _stop(session: Session) -> None:
     # What was streamed stands, whether or not the device stays to hear this.
-    if session.transport.is_up:
+    if session.transport.is_up and session.is_sampling:
         with suppress(LinkError):
             await session.stop()
 

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...device_sim.bundle_file import ModelSpec, find_model, load_model
+from ...device_sim.settings import DeviceSettings
 from ..errors import LinkError, OtherModelError
 from ..patch.checking import STREAM, WindowCheck, WindowChecker
+from ..patch.control import left_as_found
 from ..patch.windows import DeviceWindow, listen
 from ..protocol.messages import Hello, Source
 from ..protocol.receiver import LinkCounts
@@ -41,6 +43,10 @@ class Validation:
     signal: SignalReport = field(default_factory=SignalReport)
     #: The front end's last whole window, as (samples, leads).
     latest_counts: NDArray[np.int32] | None = field(default=None, repr=False, compare=False)
+
+    #: The named wear's subject, and why the device is not recording now that the run is over.
+    subject: str | None = None
+    not_recording: str | None = None
 
     @property
     def windows(self) -> int:
@@ -98,6 +104,7 @@ class Validator:
     ) -> None:
         bundle = load_model(bundle)
         self.validation = Validation(session.hello, session.counts)
+        self.validation.subject = session.wear.subject if session.wear else None
         self._session = session
         bundle = find_model(session.hello.model_hash, session.hello.leads, bundle) or bundle
         self._bundle = bundle.with_adc(session.hello.adc)
@@ -111,6 +118,7 @@ class Validator:
         *,
         windows: int | None = None,
         seconds: float | None = None,
+        settings: DeviceSettings | None = None,
     ) -> Validation:
         """Check injected records, or else the device's own stream, until either limit.
 
@@ -123,9 +131,22 @@ class Validator:
             windows: Stop after this many. With no limit, every record is injected, or
                 DEFAULT_WINDOWS windows of the stream are checked.
             seconds: Stop after this long.
+            settings: The wearer's details, for as long as the run lasts.
         """
-        session, was_sampling = self._session, self._session.is_sampling
-        was_quiet = session.status.quiet
+        async with left_as_found(self._session):
+            if settings:
+                await self._session.configure(settings, for_injection=records is not None)
+            await self._run(records, windows, seconds)
+        self.validation.not_recording = self._session.why_not_recording()
+        return self.validation
+
+    async def _run(
+        self,
+        records: Iterable[tuple[str, ArrayLike]] | None,
+        windows: int | None,
+        seconds: float | None,
+    ) -> None:
+        session = self._session
         if records is None and windows is None and seconds is None:
             windows = DEFAULT_WINDOWS
         try:
@@ -143,16 +164,6 @@ class Validator:
             self.validation.sample_source = next((s for s in Source if s == source), Source.NONE)
             self.validation.signal = self._watch.report()
             self.validation.latest_counts = self._watch.latest_counts
-            if not self.validation.link_error:
-                # The findings are complete, whether or not the device stays to hear this.
-                with suppress(LinkError):
-                    if not was_sampling:
-                        await session.stop()
-                    elif records is not None and not self.validation.other_model:
-                        await session.start()
-                    if was_sampling and was_quiet:
-                        await session.set_quiet(True)
-        return self.validation
 
     async def _check(
         self, records: Iterable[tuple[str, ArrayLike]] | None, limit: int | None

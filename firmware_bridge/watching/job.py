@@ -21,7 +21,7 @@ from ..links.several import run_each, short_names
 from ..links.sources import DEFAULT_TIMEOUT_S
 from ..links.state import LinkStatus
 from ..recorder import Recorder
-from ..recorder.files import record_paths
+from ..recorder.files import device_record, record_paths
 from ..streaming import open_stream
 from ..updates import Notice, Update
 from .lsl import LslOutlets, require_pylsl
@@ -43,6 +43,7 @@ class StreamOptions:
     baud: int | None = None
     timeout_s: float = DEFAULT_TIMEOUT_S
     reconnect_s: float | None = None
+    stop: bool = False
 
 
 @dataclass(eq=False)
@@ -141,7 +142,7 @@ class StreamJob:
         on_open: Callable[[WatchedDevice], None] = lambda device: None,
         on_end: Callable[[WatchedDevice], None] = lambda device: None,
     ) -> list[WatchedDevice]:
-        """Stream until every device has ended. Cancelling stops the devices and closes the files.
+        """Stream until every device has ended. Cancelling ends the streams and closes the files.
 
         Args:
             on_update: Is called for each update. It runs in the event loop, and must not wait.
@@ -179,7 +180,7 @@ class StreamJob:
     ) -> None:
         outputs = ExitStack()
         async with AsyncExitStack() as stack:
-            # The device is stopped first. A slow disk is then waited for, but not in the loop.
+            # The device is put back first. A slow disk is then waited for, but not in the loop.
             stack.push_async_callback(asyncio.to_thread, outputs.close)
             opening = open_stream(device.source, **vars(self.options), status=device.status)
             stream = await stack.enter_async_context(opening)
@@ -217,10 +218,7 @@ class StreamJob:
 def _record_names(record: Path, devices: Sequence[WatchedDevice]) -> dict[str, Path]:
     if len(devices) == 1:
         return {devices[0].source: record}
-    if record.is_dir():
-        return {device.source: record / device.name for device in devices}
-    stem = record_paths(record, overwrite=True)[0].with_suffix("")
-    return {device.source: stem.with_name(f"{stem.name}-{device.name}") for device in devices}
+    return {device.source: device_record(record, device.name) for device in devices}
 
 
 def _end_cause(monitor: Monitor, seconds: float | None) -> str:

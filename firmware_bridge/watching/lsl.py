@@ -67,6 +67,7 @@ class LslOutlets:
             about = found.desc().append_child("acquisition")
             about.append_child_value("model", info.device)
             about.append_child_value("qrstkit_model", info.model or info.model_hash)
+            about.append_child_value("test_signal", str(info.test_signal).lower())
             return found
 
         samples = described("", "ECG", len(info.leads), info.rate_hz, "float32")

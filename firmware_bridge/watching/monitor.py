@@ -18,7 +18,7 @@ from ...device_sim.files.log_entries import (
 )
 from ...device_sim.pipeline.constants import NO_SAMPLE, RATE_HZ
 from ..streaming.base import Stream
-from ..updates import DeviceState, SampleBlock, SignOfLife, Update
+from ..updates import DeviceState, Pause, SampleBlock, SignOfLife, Update
 from .electrodes import OFF, ON, electrode_states
 from .outages import Outage, OutageTally
 
@@ -34,7 +34,7 @@ class Monitor:
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
         self.seconds = 0.0
-        self.received_samples = self.missing_samples = 0
+        self.received_samples = self.missing_samples = self._paused_samples = 0
         self.statuses: Counter[str] = Counter()
         self.validations: Counter[str] = Counter()
         self.first_difference: str | None = None
@@ -67,6 +67,9 @@ class Monitor:
                 self.markers.append(update)
             elif isinstance(update, DeviceState):
                 self._add_state(update)
+            elif isinstance(update, Pause):
+                self._paused_samples += update.end_sample - update.first_sample
+                self.seconds = update.end_sample / self.stream.info.rate_hz
             elif isinstance(update, SignOfLife):
                 self.seconds = update.time_s
             elif isinstance(update, LinkChange):
@@ -92,6 +95,11 @@ class Monitor:
         with self._lock:
             return {
                 "stream": asdict(stream.info),
+                "serial": stream.info.serial,
+                "subject": stream.info.subject,
+                "test_signal": stream.info.test_signal,
+                "not_recording": stream.why_not_recording(),
+                "key_file": stream.key_file and str(stream.key_file),
                 "seconds": self.seconds,
                 "samples": self.received_samples,
                 "missing_samples": self.missing_samples,
@@ -174,7 +182,7 @@ class Monitor:
     def _add_samples(self, block: SampleBlock) -> None:
         rate_hz, missing_before = self.stream.info.rate_hz, self.missing_samples
         self.received_samples += len(block.counts)
-        self.missing_samples = block.end_sample - self.received_samples
+        self.missing_samples = block.end_sample - self.received_samples - self._paused_samples
         self.seconds = block.end_sample / rate_hz
         lost_s = (self.missing_samples - missing_before) / rate_hz
         self._outages.add_signal(block.first_sample / rate_hz, self.seconds, lost_s)

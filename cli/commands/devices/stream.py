@@ -12,11 +12,19 @@ from ...options.adc import AdcOption
 from ...options.link import (
     DescribedBaudOption,
     DeviceOption,
+    ReplaceRecordingFlag,
     SourcesArgument,
     TimeoutOption,
     given_settings,
 )
-from ...options.shared import AgeOption, LeadsOption, SexOption, WideLimitOption, model_option
+from ...options.shared import (
+    AgeOption,
+    LeadsOption,
+    SexOption,
+    WideLimitOption,
+    WiringCheckedFlag,
+    model_option,
+)
 from ...output.terminal import JsonFlag, complain, print_json, warn
 
 if TYPE_CHECKING:
@@ -39,11 +47,9 @@ def stream(
             help="Write OUT.hea, OUT.dat and OUT.jsonl; of several devices, OUT-NAME.*",
         ),
     ] = None,
-    force: Annotated[
-        bool, typer.Option("--force", help="Replace a recording of that name.")
-    ] = False,
+    force: ReplaceRecordingFlag = False,
     seconds: Annotated[
-        float | None, typer.Option(metavar="N", min=0, help="Stop after N s of the device's time.")
+        float | None, typer.Option(metavar="N", min=0, help="End after N s of the device's time.")
     ] = None,
     view: Annotated[bool, typer.Option("--view", help="Show a live page on 127.0.0.1.")] = False,
     view_port: Annotated[
@@ -59,12 +65,16 @@ def stream(
     sex: SexOption = None,
     age: AgeOption = None,
     wide_limit: WideLimitOption = None,
+    wiring_checked: WiringCheckedFlag = False,
     events_only: Annotated[
         bool,
         typer.Option("--events-only", help="Have the device send only changes and signs of life."),
     ] = False,
     keep_running: Annotated[
-        bool, typer.Option("--keep-running", help="Do not stop the device at the end.")
+        bool, typer.Option("--keep-running", help="Leave a patch running that was found stopped.")
+    ] = False,
+    stop: Annotated[
+        bool, typer.Option("--stop", help="Stop the patch at the end. Else it is left as found.")
     ] = False,
     baud: DescribedBaudOption = None,
     timeout: TimeoutOption = 10,
@@ -99,12 +109,13 @@ def stream(
     options = StreamOptions(
         model=model,
         leads=leads,
-        settings=given_settings(sex, age, wide_limit),
+        settings=given_settings(sex, age, wide_limit, wiring_checked),
         lines=ReadOptions(rate, units, columns) if is_lines else None,
         adc=adc,
         device=device,
         quiet=events_only,
         keep_running=keep_running,
+        stop=stop,
         baud=baud,
         timeout_s=timeout,
         reconnect_s=reconnect,

@@ -20,6 +20,7 @@ from ...options.shared import (
     ReportOption,
     SexOption,
     WideLimitOption,
+    WiringCheckedFlag,
     model_option,
 )
 from ...output.terminal import JsonFlag, print_json, say
@@ -68,6 +69,7 @@ def validate(
     sex: SexOption = None,
     age: AgeOption = None,
     wide_limit: WideLimitOption = None,
+    wiring_checked: WiringCheckedFlag = False,
     baud: BaudOption = 115200,
     seconds: Annotated[
         float | None, typer.Option(metavar="N", min=0, help="Stop after N seconds.")
@@ -101,7 +103,7 @@ def validate(
         raise QrstkitError("--limit counts injected recordings. Add --inject, or use --windows.")
     check_outputs([report, junit], [*(paths or ()), model], read_options)
     bundle = load_model(model or DEFAULT_MODEL, leads) if model or leads else None
-    settings = given_settings(sex, age, wide_limit)
+    settings = given_settings(sex, age, wide_limit, wiring_checked)
     batch = open_batch(paths or [], 1, limit, read_options)
     rack = validate_devices(
         sources,

@@ -72,7 +72,7 @@ def test_a_device_that_lost_its_time_is_told_it_before_anything_is_fetched():
     assert follower.commands(0.6) == [Follow(Mode.COMPACT, 4, 256, 501)]
 
 
-def test_a_store_whose_numbers_went_back_is_fetched_from_its_start():
+def test_a_store_whose_numbers_went_back_is_another_one():
     follower = following()
     follower.take(replace(HEALTH, tag=2, window=0, end=40), 0.1)
-    assert follower.commands(0.1) == [Follow(Mode.COMPACT, 3, 0, 40)]
+    assert (follower.is_other_store, follower.behind) == (True, 0)

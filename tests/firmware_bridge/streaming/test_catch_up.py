@@ -13,14 +13,13 @@ from qrstkit.device_sim.digitising import digitise
 from qrstkit.device_sim.files.log_entries import WindowReport
 from qrstkit.firmware_bridge.patch.decoder import RecordDecoder
 from qrstkit.firmware_bridge.protocol.frames import Frame, FrameReader
-from qrstkit.firmware_bridge.protocol.messages import Hello, Query, Samples
+from qrstkit.firmware_bridge.protocol.messages import Hello
 from qrstkit.firmware_bridge.protocol.receiver import Receiver
 from qrstkit.firmware_bridge.protocol.rice import decompress
 from qrstkit.firmware_bridge.protocol.store_messages import (
     Follow,
     Mode,
     Records,
-    Summary,
     parse_message,
 )
 from qrstkit.firmware_bridge.streaming import open_stream
@@ -35,7 +34,7 @@ from support.patches import (
     logged,
     virtual_patch,
 )
-from support.stores import SUMMARY, stored, wear
+from support.stores import wear
 
 SMALL_BYTES = 2**18
 
@@ -221,21 +220,6 @@ def output(command, seconds, folder, *commands):
         return subprocess.check_output(list(map(str, [*command, *options])), stdin=file)
 
 
-def test_a_new_pairing_erases_the_store_and_the_same_one_does_not(board, tmp_path):
-    def summaries(bond, seconds):
-        fetch = (1, Follow(Mode.COMPACT, 1, 0, 2**31))
-        messages = Receiver().feed(output([*command, "--bond", bond], seconds, tmp_path, fetch))
-        fetched = [m for m in messages if isinstance(m, Records) and not m.is_live]
-        return [m for records in fetched for m in records.messages() if isinstance(m, Summary)]
-
-    command = board(SMALL_BYTES)
-    assert summaries(7, 31) == []
-    assert len(summaries(7, 2)) == 3
-    assert summaries(8, 8) == []
-    # Not only hidden: gone from the flash.
-    assert stored(command[-1], SUMMARY) == []
-
-
 @pytest.mark.parametrize("quiet", [False, True])
 def test_events_only_heeds_no_window_that_is_sent_before_the_patch_is_told(
     quiet, board, bundle, tmp_path
@@ -246,12 +230,3 @@ def test_events_only_heeds_no_window_that_is_sent_before_the_patch_is_told(
     updates = [update for record in records for update in decoder.feed(record)] + decoder.finish()
     assert sum(isinstance(update, WindowReport) for update in updates) == (0 if quiet else 3)
     assert not [update for update in updates if isinstance(update, Notice)]
-
-
-def test_a_host_that_knows_no_store_gets_plain_samples_after_one_that_does(board, tmp_path):
-    data = output(board(), 11, tmp_path, (1, Follow(Mode.COMPACT, 1)), (2**30, Query()))
-    types = [frame.type for frame in FrameReader().feed(data)]
-    assert not {7, 9, 11} & set(types)
-    assert [types.count(kind) for kind in (3, 5)] == [2, 1]
-    starts = [m.first_sample for m in Receiver().feed(data) if isinstance(m, Samples)]
-    assert starts == list(range(0, 2740, 20))

@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -54,7 +55,10 @@ def test_the_store_becomes_a_recording_that_replays_to_the_devices_bits(worn, co
     assert_has_released_keys("download", found)
     assert (done.status, found["checked"], found["mismatches"], found["seconds"]) == (0, 6, 0, 64)
     assert (found["store_full"], found["started"]) == (False, None)
-    assert found["markers"] == [{"time_s": 33, "text": "button", "origin": "button"}]
+    assert [(m["time_s"], m["origin"], m["utc"]) for m in found["markers"]] == [
+        (33, "button", None)
+    ]
+    assert wfdb.rdheader(tmp_path / "all").base_datetime is None
     signals = wfdb.rdrecord(tmp_path / "all", physical=False).d_signal
     assert np.array_equal(signals, np.resize(counts, (16_000, 3)))
     assert assert_replay_gives_the_logged_bits(tmp_path / "all") == 6
@@ -97,12 +101,17 @@ def test_a_download_that_was_cut_short_fetches_only_the_rest(worn, tmp_path):
     assert (tmp_path / "part.download").stat().st_size < 1.05 * len(spool)
 
 
-def test_a_later_download_adds_what_is_new(worn, tmp_path):
-    assert download(worn(20), tmp_path / "all", "--json").json["checked"] == 2
-    assert download(worn(30), tmp_path / "all", "--json").json["checked"] >= 5
-    windows = [w for w in logged(tmp_path / "all", "window") if w["status"] == "ok"]
-    # Nothing told this device how long it was off.
-    assert [window["time_estimated"] for window in (windows[1], windows[-1])] == [False, True]
+def test_each_wear_is_a_recording_and_keeps_its_name_when_more_come(worn, tmp_path):
+    def windows(found):
+        return {Path(wear["record"]).name: wear["checked"] for wear in found["recordings"]}
+
+    # Nothing tells this patch how long it was off, so each boot is a wear.
+    worn(21)
+    assert windows(download(worn(31), tmp_path / "all", "--json").json) == {"all": 3, "all-1": 2}
+    before = (tmp_path / "all.jsonl").read_text().splitlines()[1:]
+    again = windows(download(worn(101), tmp_path / "all", "--json").json)
+    assert (again.pop("all"), again.pop("all-1"), again.pop("all-2")) == (3, 2, 10)
+    assert (tmp_path / "all.jsonl").read_text().splitlines()[1:] == before
 
 
 def test_the_store_of_another_device_is_not_added_to_a_download(worn, tmp_path):
@@ -132,7 +141,7 @@ def test_a_device_without_a_store_says_so(tmp_path):
     [
         ("all.hea", "all 3 250", "exists"),
         ("all.download", "notes", "not from a download"),
-        ("all.download", json.dumps({"format": "qrstkit download", "version": 2}), "pgrade"),
+        ("all.download", json.dumps({"format": "qrstkit download", "version": 9}), "pgrade"),
     ],
 )
 def test_files_that_are_not_its_own_are_left_alone(worn, tmp_path, name, content, cause):

@@ -198,12 +198,16 @@ def test_on_a_full_disk_the_stream_ends_and_all_that_fitted_opens(board, counts,
     assert len(read_recording(tmp_path / "night.hea").signals_mv) == room_bytes // 9
 
 
-def test_ctrl_c_stops_the_device_closes_the_files_and_gives_a_summary(board, counts, tmp_path):
+def test_ctrl_c_with_stop_stops_the_device_closes_the_files_and_gives_a_summary(
+    board, counts, tmp_path
+):
     record, heard = tmp_path / "night", tmp_path / "heard"
     overheard = ("sh", "-c", 'tee "$0" | "$@"', heard, *board)
     with (
         virtual_patch(*overheard) as source,
-        running("stream", source, "--record", record, "--view", "--timeout", 120) as process,
+        running(
+            "stream", source, "--record", record, "--view", "--stop", "--timeout", 120
+        ) as process,
     ):
         url = next(line for line in process.stderr if "Live page" in line).split()[-1]
         next(line for line in process.stderr if "equal" in line)
@@ -234,7 +238,9 @@ def test_a_disk_that_hangs_does_not_hold_up_the_link(board, counts, tmp_path, mo
     monkeypatch.setattr(RecordFiles, "write", hanging)
     monkeypatch.setattr(Session, "stop", stopping)
     with virtual_patch(*board) as source:
-        done = qrstkit("stream", source, "--seconds", 60, "--record", tmp_path / "slow", *PATIENT)
+        done = qrstkit(
+            "stream", source, "--seconds", 60, "--record", tmp_path / "slow", "--stop", *PATIENT
+        )
     assert (done.status, done.json["checked"]) == (0, 6)
     assert np.array_equal(stored_counts(tmp_path / "slow"), counts)
 
