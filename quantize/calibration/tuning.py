@@ -38,7 +38,7 @@ def refitted(
     recorded: int,
     ecgs: int = 1,
 ) -> FloatNetwork:
-    """Refit the last layer by ridge regression. The interval and the swap flag keep their weights.
+    """Refit the last layer by ridge regression. The interval and the guards keep their weights.
 
     Args:
         network: The general network.

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import cycle, islice
 
 import numpy as np
@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ...device_sim.bundle import Bundle
 from ...device_sim.bundle_file import DEFAULT_MODEL, NO_MODEL, ModelSpec, load_model
-from ...device_sim.pipeline.estimator import FLAG_ARMS_SWAPPED, pipeline_inputs
+from ...device_sim.pipeline.estimator import pipeline_inputs
+from ...device_sim.pipeline.wiring import ARMS_SWAPPED
 from ...device_sim.replay import replay
 from ...device_sim.result import WindowResult
 from ...device_sim.settings import DeviceSettings
@@ -22,7 +23,7 @@ from ...ecg.reference.measure import Measurement, measure
 from ...ecg.runtime.progress import Advance, Progress, no_progress
 from ...ecg.sanity import LOWEST_RATE_HZ
 from ...train.bundled import float_network_of
-from ...train.data.identity import identify
+from ...train.data.identity import identify, pseudonym
 from ...train.leads.studies.subjects import needed_leads
 from ...train.networks.float_network import FloatNetwork
 from ...train.networks.installed import require_tensorflow
@@ -57,6 +58,8 @@ class Calibration:
     after_deg: float
     #: The number of ECGs that the windows came from.
     recordings: int = 1
+    #: The windows that were passed over, by status. An older model's flag counts as "miswired".
+    left_out: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +84,8 @@ def calibrate(
         recording: A 12-lead ECG of the wearer, of 10 s or more, or its path; or a list of them.
             Each counts the same, however long it is.
         model: The general bundle, its path, or the name of a shipped one.
-        settings: The wearer's sex and age, for a model that takes them.
-        arms_checked: Go on although the arm electrodes look swapped.
+        settings: The wearer's sex and age, for a model that takes them, and `wiring_checked`.
+        arms_checked: Sets `wiring_checked`: go on although the heart looks miswired.
         seed: Fixes the variants.
         progress: Told of the variants.
 
@@ -90,7 +93,7 @@ def calibrate(
         The new bundle, which holds personal data, with the angles before and after.
 
     Raises:
-        FileError: An ECG lacks a lead, is too poor, or looks as if the arms were swapped.
+        FileError: An ECG lacks a lead, is too poor, or looks miswired.
         QrstkitError: The model has no float weights, or is calibrated already.
     """
     if model == NO_MODEL:
@@ -100,10 +103,9 @@ def calibrate(
     require_tensorflow()
     recordings = [_start_of(one) for one in _listed(recording)]
     settings = (settings or DeviceSettings()).with_wearer_of(recordings[0])
-    by_recording = [_good_windows(one, general, settings) for one in recordings]
-    if not arms_checked:
-        for one, own in zip(recordings, by_recording, strict=True):
-            _check_arms(one, own)
+    settings = replace(settings, wiring_checked=settings.wiring_checked or arms_checked)
+    left_out: Counter[str] = Counter()
+    by_recording = [_good_windows(one, general, settings, left_out) for one in recordings]
     windows = [window for own in by_recording for window in own]
 
     rng = np.random.default_rng(seed)
@@ -119,11 +121,14 @@ def calibrate(
     rounds = max(_RECORDED_ROWS // len(sources), 1)
     recorded = [source.recorded() for source in sources] * rounds
     inputs, vectors_mv = _arrays([*recorded, *variants], general, network, settings)
+    # The guards must still see a mistake, so the int8 ranges have to hold those too.
+    mistaken = [_with_leads_mixed_up(variant, rng) for variant in variants[-_WILD_VARIANTS:]]
+    ranging = [*variants[:_RANGE_VARIANTS], *wild, *mistaken]
     run = Run(
         leads=general.leads,
         constants=general.constants,
         network=refitted(network, inputs, vectors_mv, len(recorded), len(recordings)),
-        inputs=_arrays([*variants[:_RANGE_VARIANTS], *wild], general, network, settings)[0],
+        inputs=_arrays(ranging, general, network, settings)[0],
         training=_training(general, recordings, len(windows), seed),
         # The credits go wherever the weights do: into an export, for one.
         credits=(*general.credits, PERSONAL_DATA),
@@ -131,7 +136,8 @@ def calibrate(
     )
     bundle = quantize(run)
 
-    after = [replay(w.recording, bundle, settings=settings)[0].angle_deg for w in windows]
+    checked = replace(settings, wiring_checked=True)
+    after = [_on_device(window.recording, bundle, checked).angle_deg for window in windows]
     return Calibration(
         bundle,
         len(windows),
@@ -139,6 +145,7 @@ def calibrate(
         _mean([window.general.angle_deg for window in windows]),
         _mean(after),
         len(recordings),
+        dict(left_out),
     )
 
 
@@ -156,14 +163,15 @@ def _in_turns(groups: Sequence[Sequence[Variants]]) -> list[Variants]:
     return [group[n % len(group)] for n in rounds for group in groups]
 
 
-def _check_arms(recording: Recording, windows: Sequence[_Window]) -> None:
-    swapped = sum(bool(window.general.flags & FLAG_ARMS_SWAPPED) for window in windows)
-    if 2 * swapped >= len(windows):
-        raise FileError(
-            recording.source or recording.name,
-            "looks as if the arm electrodes were swapped, which calibration would learn. Record it "
-            "again, or give --arms-checked if they were in place.",
-        )
+def _with_leads_mixed_up(variant: Variant, rng: np.random.Generator) -> Variant:
+    assert variant.window.average is not None
+    average = rng.permutation(variant.window.average, axis=1)
+    average *= rng.choice(np.array([-1, 1], np.int16), average.shape[1])
+    return replace(variant, window=replace(variant.window, average=np.ascontiguousarray(average)))
+
+
+def _on_device(window: Recording, bundle: Bundle, settings: DeviceSettings) -> WindowResult:
+    return replay(window, bundle, settings=settings, as_recorded=False)[0]
 
 
 def _general_network(bundle: Bundle) -> FloatNetwork:
@@ -191,28 +199,46 @@ def _start_of(source: AnyRecording) -> Recording:
     return replace(stream.header, signals_mv=next(pieces, stream.header.signals_mv))
 
 
-def _good_windows(recording: Recording, bundle: Bundle, settings: DeviceSettings) -> list[_Window]:
-    """The first windows that both the reference and the device accept."""
+def _good_windows(
+    recording: Recording, bundle: Bundle, settings: DeviceSettings, left_out: Counter[str]
+) -> list[_Window]:
+    """The first windows that both the reference and the device accept. Others go in `left_out`."""
     recording = needed_leads(recording, tuple(dict.fromkeys((*INDEPENDENT_LEADS, *bundle.leads))))
     size = int(np.ceil(WINDOW_S * recording.rate_hz - 1e-6))
     refusals: Counter[str] = Counter()
+    faults: Counter[str] = Counter()
 
     def accepted(first: int) -> _Window | None:
         window = replace(recording, signals_mv=recording.signals_mv[first : first + size])
-        reference = measure(window, vcg="kors")[0]
-        if reference.status != "ok":
-            refusals[reference.status] += 1
-            return None
-        general = replay(window, bundle, settings=settings)[0]
-        if general.status != "ok" or not np.isfinite(window.signals_mv).all():
-            refusals["lead_off" if general.status == "ok" else general.status] += 1
-            return None
-        return _Window(window, reference, general)
+        reference = measure(window, vcg="kors", wiring_checked=settings.wiring_checked)[0]
+        status: str = reference.status
+        fault: object = reference.wiring_fault
+        if status == "ok":
+            general = _on_device(window, bundle, settings)
+            status, fault = general.status, general.wiring_fault
+            if status == "ok" and general.arms_swapped and not settings.wiring_checked:
+                status, fault = "miswired", ARMS_SWAPPED
+            elif status == "ok" and not np.isfinite(window.signals_mv).all():
+                status = "lead_off"
+            elif status == "ok":
+                return _Window(window, reference, general)
+        refusals[status] += 1
+        faults.update([str(fault)] if fault else [])
+        return None
 
     firsts = range(0, max(len(recording.signals_mv) - size, 0) + 1, size)
     windows = list(islice(filter(None, map(accepted, firsts)), _MOST_WINDOWS))
+    # Wiring does not change from one window to the next, so those that passed are in doubt too.
+    if refusals["miswired"] >= max(len(windows), 1):
+        likely = "".join(f" ({fault})" for fault, _ in faults.most_common(1))
+        raise FileError(
+            recording.source or recording.name,
+            f"looks miswired{likely}, which calibration would learn. Record it again, or give "
+            "--wiring-checked if the electrodes were in place.",
+        )
     if not windows:
         raise _poor(recording, ", ".join(name.replace("_", " ") for name in refusals))
+    left_out.update(refusals)
     return windows
 
 
@@ -254,16 +280,21 @@ def _arrays(
 def _training(
     general: Bundle, recordings: Sequence[Recording], windows: int, seed: int
 ) -> dict[str, object]:
-    """The general model's, with the wearer among its patients, whom `evaluate` sets apart."""
+    """The general model's, with the wearer among its patients, whom `evaluate` sets apart.
+
+    A file's name may be the wearer's, so the bundle keeps only digests of the ids.
+    """
     ecgs, before = [identify(recording) for recording in recordings], general.training
+    records = [pseudonym(ecg.record) for ecg in ecgs]
     return {
         **before,
-        "records": sorted({*before.get("records", ()), *(ecg.record for ecg in ecgs)}),
-        "patients": sorted({*before.get("patients", ()), *(ecg.patient for ecg in ecgs)}),
+        "records": sorted({*before.get("records", ()), *records}),
+        "patients": sorted(
+            {*before.get("patients", ()), *(pseudonym(ecg.patient) for ecg in ecgs)}
+        ),
         "calibration": {
             "personal_data": True,
-            "record": ecgs[0].record,
-            "records": [ecg.record for ecg in ecgs],
+            "records": records,
             "windows": windows,
             "seed": seed,
             "general_hash": general.hash,

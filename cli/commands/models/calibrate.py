@@ -33,8 +33,11 @@ def calibrate(
     ] = None,
     sex: SexOption = None,
     age: AgeOption = None,
-    arms_checked: Annotated[
-        bool, typer.Option("--arms-checked", help="Go on although the arm electrodes look swapped.")
+    wiring_checked: Annotated[
+        bool,
+        typer.Option(
+            "--wiring-checked", "--arms-checked", help="Go on although the heart looks miswired."
+        ),
     ] = False,
     seed: SeedOption = 0,
     as_json: JsonFlag = False,
@@ -45,7 +48,7 @@ def calibrate(
     from ....device_sim.bundle_file import save_bundle
     from ....quantize import calibration
 
-    settings = device_settings(sex, age, None)
+    settings = device_settings(sex, age, None, wiring_checked)
     check_outputs([path], [*sources, model], read_options)
     warnings: list[dict[str, str]] = []
     recordings = [open_one(source, warnings, read_options) for source in sources]
@@ -54,7 +57,6 @@ def calibrate(
         recordings,
         name,
         settings=settings,
-        arms_checked=arms_checked,
         seed=seed,
         progress=progress,
     )
@@ -72,6 +74,7 @@ def calibrate(
                 "personal_data": True,
                 "recordings": result.recordings,
                 "windows": result.windows,
+                "left_out": result.left_out,
                 "reference_deg": result.reference_deg,
                 "before_deg": result.before_deg,
                 "after_deg": result.after_deg,
@@ -85,4 +88,7 @@ def calibrate(
             f"There the reference gives {result.reference_deg:.1f}°. The patch gave "
             f"{result.before_deg:.1f}°, and now gives {result.after_deg:.1f}°."
         )
+    if result.left_out:
+        counts = ", ".join(f"{count} {status}" for status, count in result.left_out.items())
+        say(f"Windows left out: {counts}.")
     say(f"{path} now holds personal data, as will any firmware built from it.")

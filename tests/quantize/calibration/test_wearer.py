@@ -1,8 +1,10 @@
 import socket
 import subprocess
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,11 +12,10 @@ import pytest
 from qrstkit.device_sim.bundle import Bundle
 from qrstkit.device_sim.bundle_file import load_model
 from qrstkit.device_sim.digitising import to_counts
-from qrstkit.device_sim.pipeline.estimator import FLAG_ARMS_SWAPPED
 from qrstkit.device_sim.replay import replay
 from qrstkit.ecg.errors import QrstkitError
 from qrstkit.ecg.leads import INDEPENDENT_LEADS, KORS
-from qrstkit.ecg.reading import example_recording
+from qrstkit.ecg.reading import example_recording, read_recording
 from qrstkit.ecg.recording import Recording
 from qrstkit.ecg.reference.angles import angle_between_deg
 from qrstkit.ecg.reference.measure import measure
@@ -24,6 +25,7 @@ from qrstkit.quantize.calibration import variants as calibration_variants
 from qrstkit.quantize.calibration.tuning import wanted_moves
 from qrstkit.quantize.calibration.variants import Variants
 from qrstkit.quantize.calibration.wearer import _in_turns
+from qrstkit.train.cases import Evaluator
 from qrstkit.train.networks.float_network import FloatNetwork
 from support.commands import qrstkit, write_record
 
@@ -134,9 +136,18 @@ def test_a_poor_recording_is_refused_and_nothing_is_lost(tmp_path, recording, ca
     assert (tmp_path / "w.qrst").read_bytes() == b"an earlier one"
 
 
-def test_swapped_arms_are_refused():
-    with pytest.raises(QrstkitError, match="--arms-checked"):
-        calibrate(arms_swapped(example_recording()))
+@pytest.mark.parametrize("model", ["three-lead-v2", "four-electrode-v3"])
+def test_swapped_arms_are_refused_by_name(model):
+    with pytest.raises(QrstkitError, match=r"RA and LA swapped.*--wiring-checked"):
+        calibrate(arms_swapped(example_recording()), model)
+
+
+def test_the_bundle_keeps_no_files_name_and_evaluate_still_knows_the_ecg(done, bundle):
+    source = Path(done.json["bundle"]).with_name("first.hea")
+    with zipfile.ZipFile(bundle.source) as archive:
+        assert not [name for name in archive.namelist() if b"first#" in archive.read(name)]
+    assert "first" not in str(bundle.training["calibration"])
+    assert [case.seen for case in Evaluator(bundle)(read_recording(source))] == [True]
 
 
 def test_a_model_that_cannot_be_calibrated_says_why(bundle):
@@ -158,15 +169,15 @@ def test_the_recording_is_never_written_over(tmp_path):
     assert result.status == 2 and "would be lost" in " ".join(result.err.split())
 
 
-def test_a_real_wearer_keeps_the_swap_flag_and_the_good_windows_are_found():
+def test_a_real_wearer_keeps_the_guards_and_the_good_windows_are_found():
     ecg = example_recording()
     noise_mv = np.random.default_rng(0).normal(0, 1, ecg.signals_mv.shape)
     result = calibrate(replace(ecg, signals_mv=np.vstack([noise_mv, ecg.signals_mv])))
-    assert result.windows == 1
+    assert (result.windows, result.left_out) == (1, {"noise": 1})
     assert result.reference_deg == pytest.approx(measure(ecg)[0].angle_deg, abs=0.01)
     assert result.after_deg == angle_deg(ecg, result.bundle)
     plain, swapped = (replay(r, result.bundle)[0] for r in (ecg, arms_swapped(ecg)))
-    assert swapped.flags & FLAG_ARMS_SWAPPED and not plain.flags & FLAG_ARMS_SWAPPED
+    assert (plain.status, swapped.status, swapped.arms_swapped) == ("ok", "miswired", True)
     assert plain.low_deg < plain.angle_deg < plain.high_deg
 
 
@@ -201,7 +212,7 @@ def test_several_ecgs_count_the_same_however_long_each_is(tmp_path):
     long = write_record(tmp_path, "long", wearer(90, duration_s=30))
     options = ("--out", tmp_path / "w.qrst", "--arms-checked", "--json")
     found = qrstkit("calibrate", short, long, *options).json
-    assert (found["recordings"], found["windows"], found["model"]) == (2, 4, "three-lead-v2")
+    assert (found["recordings"], found["windows"], found["model"]) == (2, 4, "three-lead-v3")
     bundle = load_model(found["bundle"])
     assert len(bundle.training["calibration"]["records"]) == 2
     before, after = (np.abs(later_angles_deg(m) - LATER_DEG).mean() for m in (load_model(), bundle))
@@ -221,4 +232,4 @@ def test_only_the_vectors_of_the_last_layer_change(bundle):
     before, after = (FloatNetwork.from_bytes(b.float_weights) for b in (load_model(), bundle))
     old, new = ([w for layer in n.layers for w in layer.weights] for n in (before, after))
     assert all(map(np.array_equal, old[:-2], new[:-2]))
-    assert (old[-2] != new[-2]).any(axis=0).tolist() == [True] * 6 + [False] * 3
+    assert (old[-2] != new[-2]).any(axis=0).tolist() == [True] * 6 + [False] * 14
