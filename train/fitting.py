@@ -164,6 +164,11 @@ def fit(
     with progress("Epochs", settings.epochs) as advance:
         network, losses = train_network(sampler, outputs, settings, advance, earlier_network)
 
+    if not settings.is_paper:
+        # The training set counts too, since a few held-out windows say little of the rarest.
+        sound = [training_set[~training_set.noisy], *[held_out] * bool(len(held_out))]
+        inputs = (rows.inputs(constants, wearer=False) for rows in sound)
+        network = with_thresholds(network, *(network.vectors(*values) for values in inputs))
     scores = {}
     if len(held_out):
         network, scores["held_out"] = calibrated(
@@ -173,8 +178,6 @@ def fit(
         _log.warning(
             "the patients are too few to hold some out, so the interval is not calibrated."
         )
-        sound = training_set[~training_set.noisy].inputs(constants, wearer=False)
-        network = with_thresholds(network, network.vectors(*sound))
     # What the earlier model was trained on is no test of this one either.
     seen = earlier.training if earlier else {}
     records = sorted({*seen.get("records", ()), *(e.identity.record for e in examples)})
@@ -194,12 +197,11 @@ def fit(
     if earlier:
         training["started_from"] = earlier.hash
         credits = tuple(dict.fromkeys((*earlier.credits, *credits)))
-    inputs = _range_inputs(sampler(settings.epochs).inputs, network)
     return Run(
         leads,
         constants,
         network,
-        inputs,
+        _range_inputs(sampler(settings.epochs).inputs, network),
         training,
         tuple(credits),
         settings.front_end,

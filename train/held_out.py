@@ -1,4 +1,4 @@
-"""What the held-out patients decide: the guards' thresholds, the interval, and a run's scores."""
+"""What the held-out patients decide: the interval, and a run's scores."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from .data.augmentation import Augmenter
 from .data.beats import Beats
 from .data.examples import Example
 from .networks.float_network import FloatNetwork
-from .networks.guards import is_refused, with_thresholds
+from .networks.guards import is_refused
 from .networks.interval import angles_rad, conformal_factor, with_reach_scaled
 from .settings import Settings
 
@@ -27,7 +27,7 @@ def calibrated(
     k: Constants,
     settings: Settings,
 ) -> tuple[FloatNetwork, dict[str, Any]]:
-    """Fit the guards and the interval to held-out beats. Returns the network, and its errors.
+    """Fit the interval to held-out beats. Returns the network, and its errors.
 
     A network that was trained for wear has its interval fitted to the beats as worn, which is the
     harder condition.
@@ -46,7 +46,6 @@ def calibrated(
     }
     if settings.is_paper:
         return network, scores
-    network = with_thresholds(network, outputs)
     if settings.worn:
         hearts = [example.heart for example in examples]
         wear = Augmenter(beats, hearts, to_device, k, settings.front_end, worn=1)

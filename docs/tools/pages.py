@@ -43,6 +43,10 @@ def on_files(files: Files, config: Any) -> Files:
     return files
 
 
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    return markdown.replace("](../CHANGELOG.md", "](changelog.md")
+
+
 def _from_root(name: str) -> str:
     text = (ROOT / name).read_text("utf-8")
     text = text.replace("[examples/](examples)", "`examples/`")

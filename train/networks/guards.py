@@ -21,11 +21,11 @@ def is_refused(outputs: NDArray[np.floating]) -> NDArray[np.bool_]:
     return (outputs[:, IS_MISWIRED:FIRST_FAULT] > 0).any(axis=1)
 
 
-def with_thresholds(network: FloatNetwork, sound_outputs: NDArray[np.floating]) -> FloatNetwork:
-    """Move each guard's bias, so that it refuses no more than its share of these sound windows."""
+def with_thresholds(network: FloatNetwork, *sound: NDArray[np.floating]) -> FloatNetwork:
+    """Move each guard's bias, to refuse no more than its share of each set of sound outputs."""
     *body, last = network.layers
     kernel, bias = last.weights[0], last.weights[1].copy()
     for guard, share in FALSE_ALARMS.items():
-        threshold = np.quantile(sound_outputs[:, guard], 1 - share, method="higher")
-        bias[guard] -= max(threshold, _LOWEST_THRESHOLD)
+        thresholds = (np.quantile(rows[:, guard], 1 - share, method="higher") for rows in sound)
+        bias[guard] -= max(_LOWEST_THRESHOLD, *thresholds)
     return FloatNetwork((*body, replace(last, weights=(kernel, bias))))

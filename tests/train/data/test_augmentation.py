@@ -88,3 +88,16 @@ def test_a_misplaced_electrode_changes_its_own_lead_and_never_the_labels(example
     assert moves[:, :2].max() <= 1
     assert np.mean(moves[:, 2] > 1) == pytest.approx(0.3, abs=0.04)
     assert np.ptp(changed.vectors_mv, axis=0).max() < 1e-5
+
+
+def test_some_hearts_get_a_long_qt_and_the_next_beat_waits_for_it(examples):
+    beats, augment = augmenter_of(examples[:1])
+    changed = augment(np.zeros(1000, int), 0.6, np.random.default_rng(0))
+    delays = changed.median_interval_samples - beats.median_interval_samples
+    assert np.mean(delays > 0) == pytest.approx(0.14, abs=0.03)
+    t_peaks = np.abs(changed.average[:, 36:].astype(int)).sum(axis=2).argmax(axis=1)
+    # The peak lies two thirds of the way to the end, and a point is two samples.
+    is_later = (delays > 40) & (delays < 60)
+    assert np.median(t_peaks[is_later]) - np.median(t_peaks[delays == 0]) == pytest.approx(
+        17, abs=5
+    )

@@ -5,12 +5,15 @@ import pytest
 
 pytest.importorskip("tensorflow")
 
+from qrstkit import QrstkitError, load_model
+from qrstkit.train.bundled import float_network_of
 from qrstkit.train.networks.backend import keras
 from qrstkit.train.networks.float_network import FloatNetwork
 from qrstkit.train.networks.keras_graph import from_keras, to_keras
 from qrstkit.train.networks.loss import composite_loss, interval_loss
 from qrstkit.train.networks.paper_network import paper_network
 from qrstkit.train.networks.small_network import deep_network, small_network
+from qrstkit.train.networks.warm_start import start_from
 from qrstkit.train.settings import settings_for
 from qrstkit.train.training_loop import learning_rates
 
@@ -93,3 +96,15 @@ def test_a_network_begins_from_its_seed_whatever_else_draws_random_numbers(build
         return [np.asarray(variable).tobytes() for variable in build(seed).variables]
 
     assert state(1) == state(1) != state(2)
+
+
+def test_a_wider_network_starts_with_an_earlier_ones_vectors_and_interval():
+    earlier = float_network_of(load_model("three-lead-v2"))
+    model = deep_network(88, 3, 5, 16, 20)
+    start_from(model, earlier)
+    generator = np.random.default_rng(0)
+    inputs = [generator.integers(-127, 128, (3, *x.shape[1:]), np.int8) for x in model.inputs]
+    found = from_keras(model).vectors(*inputs)
+    assert found[:, :8] == pytest.approx(earlier.vectors(*inputs)[:, :8], abs=1e-4)
+    with pytest.raises(QrstkitError, match="--kernels"):
+        start_from(deep_network(88, 3, 5, 24, 20), earlier)

@@ -2,10 +2,11 @@
 
 import pytest
 
-from qrstkit import load_model, synthetic_ecg
+from qrstkit import load_model, replay, synthetic_ecg
 from qrstkit.device_sim.pipeline.constants import Constants
 from qrstkit.train.run import RUN_FILE, load_run
 from support.commands import qrstkit, write_record
+from support.mistakes import generator_waves, mistakes_of
 
 pytest.importorskip("tensorflow")
 
@@ -52,6 +53,13 @@ def test_a_model_behind_a_front_end_learns_the_angle_and_keeps_it_in_int8(folder
     assert done.json["interval"]["holds"]["count"] > 20
     assert "unseen" in load_model(bundle).scores
     assert "&lt;b&gt;Synthetic" in report.read_text("utf-8")
+
+    # It has the shipped models' guards.
+    heart, leads = synthetic_ecg(100).recording, load_model(bundle).leads
+    mistakes = mistakes_of(leads)
+    for name in ("RA and LL swapped", "LL and V6 swapped", "V6 inverted"):
+        assert replay(mistakes[name](heart), bundle)[0].status == "miswired", name
+    assert sum(replay(wave, bundle)[0].status == "ok" for wave in generator_waves(leads)) <= 2
 
 
 def test_a_seed_fixes_the_weights(folder, tmp_path):
@@ -100,3 +108,14 @@ def test_training_that_cannot_start_says_why_and_keeps_the_old_run(
     done = qrstkit("train", *records, "--out", tmp_path, *options)
     assert done.status == 2 and cause in done.err
     assert (tmp_path / RUN_FILE).read_text() == "old"
+
+
+def test_evaluate_takes_a_few_records_as_worn_and_gives_one_no_confidence_interval(folder):
+    plain, worn = (
+        qrstkit("evaluate", folder / "unseen", "--limit", 1, *more, "--json").json
+        for more in ((), ("--as-worn",))
+    )
+    assert (plain["windows"], plain["as_worn"], worn["as_worn"]) == (1, False, True)
+    before, after = (found["methods"]["int8"]["mean_deg"] for found in (plain, worn))
+    assert before["value"] != after["value"]
+    assert (before["low"], before["high"]) == (None, None)
