@@ -21,7 +21,8 @@ def link_sources() -> dict[str, str]:
     The shared files and their functions are renamed, so that neither clashes with a user's own.
     """
     shared = {name: (_WIRE / name).read_text("utf-8") for name in _SHARED}
-    shared["crc.c"] = "#define CRC_SMALL_TABLE\n" + shared["crc.c"]
+    # Every source includes this one.
+    shared["crc.h"] = f"#define WIRE_SMALL\n{shared['crc.h']}"
     own = {path.name: path.read_text("utf-8") for path in sorted(_LINK.glob("*.[ch]"))}
     headers = "".join(text for name, text in shared.items() if name.endswith(".h"))
     functions = re.findall(r"^(?!static|typedef)\w[\w *]*?(\w+)\(", headers, re.MULTILINE)

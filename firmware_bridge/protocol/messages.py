@@ -25,7 +25,7 @@ from .frames import Frame
 PROTOCOL_VERSION = 1
 #: Every type from the host has this bit.
 FROM_HOST = 0x80
-RESET_CAUSES = ("unknown", "power", "pin", "watchdog", "software", "fault")
+RESET_CAUSES = ("unknown", "power", "pin", "watchdog", "software", "fault", "wake")
 
 
 class Source(IntEnum):

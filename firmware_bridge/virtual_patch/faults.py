@@ -2,15 +2,18 @@
 
 import math
 import random
+import re
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...device_sim.pipeline.constants import RATE_HZ
 from ...ecg.errors import QrstkitError
 from ..protocol.frames import FrameReader, distance
 from ..protocol.messages import SAMPLES_HEADER, Hello, PayloadReader, Status, parse
+from ..watching.electrodes import electrodes_of
 
-#: What the `host` board prints between its frames.
+#: What the `host` board prints between its frames, and is told when its host goes and comes.
 LINK_DOWN, LINK_UP = b"\0link down\0", b"\0link up\0"
 
 _HELLO_TYPE, _STATUS_TYPE = b"\x01", b"\x02"
@@ -40,6 +43,14 @@ class Faults:
     front_end_fails_every_s: float | None = None
     battery_life_s: float | None = None
     button_every_s: float | None = None
+    #: After this long on the skin, the leads with their bit in `leads_off` are off for a while.
+    electrodes_off_every_s: float | None = None
+    electrodes_off_s: float = 30.0
+    leads_off: int = 0xFF
+    #: Each sector of the flash fails after 1 to 2 times as many erases in one boot.
+    wear_out_erases: int | None = None
+    #: So many sectors have failed from the start.
+    bad_sectors: int = 0
 
     def __post_init__(self) -> None:
         if not 0 <= self.loss < 1:
@@ -52,10 +63,20 @@ class Faults:
         for flag, seconds in self._intervals().items():
             if not 1 <= seconds < 2**32:
                 raise QrstkitError(f"{flag} takes 1 s or more.")
+        for flag, count in self._flash_faults().items():
+            if not 1 <= count < 2**31:
+                raise QrstkitError(f"{flag} takes 1 or more.")
+
+    @property
+    def store_flags(self) -> list[str]:
+        """The options of those that need a store."""
+        return [*["--cut-every"] * bool(self.cut_every_s), *self._flash_faults()]
 
     def board_options(self, with_outages: bool) -> list[str]:
         """Return the options by which the `host` board brings these faults on itself."""
-        values = self._intervals()
+        values = self._intervals() | self._flash_faults()
+        if self.electrodes_off_every_s:
+            values["--electrodes-off-leads"] = self.leads_off
         if self.drift:
             values["--drift"] = round(self.drift * 1e6)
         if with_outages and self.disconnect_every_s is not None:
@@ -73,8 +94,35 @@ class Faults:
             "--front-end-fails-every": self.front_end_fails_every_s,
             "--battery-life": self.battery_life_s,
             "--button-every": self.button_every_s,
+            "--electrodes-off-every": self.electrodes_off_every_s,
+            "--electrodes-off-for": self.electrodes_off_every_s and self.electrodes_off_s,
         }
         return {flag: seconds for flag, seconds in given.items() if seconds is not None}
+
+    def _flash_faults(self) -> dict[str, int]:
+        given = {"--wear-out": self.wear_out_erases, "--bad-sectors": self.bad_sectors or None}
+        return {flag: count for flag, count in given.items() if count is not None}
+
+
+def leads_lost_with(electrodes: str, leads: Sequence[str]) -> int:
+    """Return a bit for each of `leads` that needs one of these electrodes, such as "LA,V2".
+
+    Raises:
+        QrstkitError: No lead needs one of them.
+    """
+    needs = [{name.upper() for name in electrodes_of(lead)} for lead in leads]
+    # A chest lead is measured against the limbs.
+    needs = [
+        names | {"RA", "LA", "LL"} if re.fullmatch(r"V\dR?", lead) else names
+        for lead, names in zip(leads, needs, strict=True)
+    ]
+    known, wanted = set().union(*needs), {name.strip().upper() for name in electrodes.split(",")}
+    if unknown := wanted - known:
+        raise QrstkitError(
+            f"--electrodes: this model has no {min(unknown)!r}. Choose from "
+            f"{', '.join(sorted(known))}."
+        )
+    return sum(1 << n for n, names in enumerate(needs) if names & wanted)
 
 
 class LossyLine:

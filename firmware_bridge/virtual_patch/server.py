@@ -3,9 +3,12 @@
 import asyncio
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+import time
+import zlib
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from ...boards.build import build_firmware
 from ...device_sim.bundle import Bundle
@@ -15,7 +18,8 @@ from ...ecg.errors import FileError, QrstkitError
 from ...ecg.reading import AnyRecording, open_recording
 from ..errors import LinkError
 from ..links.transport import StreamTransport, Transport
-from .faults import LINK_DOWN, BoardOutages, Faults, LossyLine, Outages
+from ..protocol.wear_messages import check_every
+from .faults import LINK_DOWN, LINK_UP, BoardOutages, Faults, LossyLine, Outages
 from .ports import PatchClient, PatchPort
 from .store_file import prepare_store
 
@@ -56,15 +60,20 @@ def patch_command(
 
 
 class VirtualPatch:
-    """Serves the `host` board. A new client gets a new boot, and so the recording from its start.
+    """Serves the `host` board. Unless it stays on, a new client gets a new boot.
 
-    Across a disconnect of `faults` the firmware runs on, as a patch does out of range.
+    Each such boot plays the recording from its start. Across a disconnect of `faults` the firmware
+    runs on, as a patch does out of range.
 
     Args:
         command: From `patch_command`.
         port: Where clients come from.
         full_speed: Sample as fast as the client reads.
         once: End with the recording, and do not loop it.
+        stay_on: Run from the start, and on between clients.
+        has_rtc: Keep UTC through a reset.
+        worn_s: Record for this long, with no host, before the first client.
+        every_s: Take one window in this many seconds, unless a host names a wear; 0 for all.
         faults: What is to go wrong.
         say: Told of clients, outages and resets, in a line each.
 
@@ -79,6 +88,10 @@ class VirtualPatch:
         *,
         full_speed: bool = False,
         once: bool = False,
+        stay_on: bool = False,
+        has_rtc: bool = True,
+        worn_s: float = 0,
+        every_s: int = 0,
         faults: Faults | None = None,
         say: Callable[[str], None] = lambda text: None,
     ) -> None:
@@ -86,36 +99,73 @@ class VirtualPatch:
         self._port, self._full_speed, self._say = port, full_speed, say
         self._faults = faults or Faults()
         self._has_store = "--store" in command
-        if self._faults.cut_every_s and not self._has_store:
-            raise QrstkitError("--cut-every needs a store to write to. Omit --no-store.")
+        self._stay_on, self._worn_s = stay_on, worn_s
+        check_every(every_s)
+        if not 0 <= worn_s < 2**31:
+            raise QrstkitError("--worn takes 0 s or more.")
+        if not self._has_store:
+            for flag in [*self._faults.store_flags, *["--worn"] * bool(worn_s)]:
+                raise QrstkitError(f"{flag} needs a store to write to. Omit --no-store.")
+            # With nowhere to keep a number, it is known by its address.
+            self._command += ["--serial", str(zlib.crc32(port.source.encode()))]
+        self._command += ["--no-rtc"] * (not has_rtc) + ["--every", str(int(every_s))]
         self._command += self._faults.board_options(with_outages=self._has_store)
         self.reboots_s: list[float] = []
 
-    async def serve(self) -> None:
-        """Serve until cancelled, or with `once` until a client has had the recording's end."""
-        while not await self._boot(await self._port.accept()):
-            self._say("The client has left.")
+    async def serve(self, on_ready: Callable[[], None] = lambda: None) -> None:
+        """Serve until cancelled, or with `once` until the recording has ended.
+
+        Args:
+            on_ready: Called once any `worn_s` have passed, and clients may come.
+        """
+        has_ended = False
+        if self._stay_on or self._worn_s:
+            async with self._switched_on(self._worn_options()) as board:
+                await board.leave_alone(is_worn_first=bool(self._worn_s))
+                on_ready()
+                while client := await board.run_until(self._port.accept()):
+                    await self._serve_client(board, client)
+                    if board.has_ended or not self._stay_on:
+                        break
+                    await board.leave_alone()
+                has_ended = board.has_ended
+        else:
+            on_ready()
+        while not has_ended:
+            client = await self._port.accept()
+            async with self._switched_on([]) as board:
+                await self._serve_client(board, client)
+                has_ended = board.has_ended
         self._say("The recording has ended.")
 
-    async def _boot(self, client: PatchClient) -> bool:
-        self._say("A client has connected.")
-        firmware = _Firmware(self._command, self._on_reboot)
+    def _worn_options(self) -> list[str]:
+        options = ["--worn", str(max(self._worn_s, 0.01))] if self._worn_s else []
+        # A host dates the boot that it meets. Only the patch's own clock can date earlier ones.
+        if self._worn_s and (self._faults.reset_every_s or self._faults.cut_every_s):
+            options += ["--rtc", str(max(round(time.time() - self._worn_s), 0))]
+        return options
+
+    @asynccontextmanager
+    async def _switched_on(self, options: Sequence[str]) -> AsyncIterator["_Board"]:
+        firmware = _Firmware([*self._command, *options], self._on_reboot)
         outages = BoardOutages() if self._has_store else Outages(self._faults)
-        board = _Board(firmware, self._faults, outages)
         try:
             await firmware.start()
+            yield _Board(firmware, self._faults, outages)
+        finally:
+            await _to_its_end(firmware.close())
+
+    async def _serve_client(self, board: "_Board", client: PatchClient) -> None:
+        self._say("A client has connected.")
+        try:
             while await board.talk_to(client) and not board.has_ended:
                 about = "about " * self._faults.random_times
                 self._say(f"Disconnected for {about}{self._faults.outage_s:g} s.")
                 client = await self._after_outage(board, client)
-            return board.has_ended
         finally:
-            # Cancelled or not, its pipes must be closed while there is a loop to do it.
-            ending = asyncio.gather(firmware.close(), client.hang_up())
-            try:
-                await asyncio.shield(ending)
-            finally:
-                await ending
+            await _to_its_end(client.hang_up())
+        if not board.has_ended:
+            self._say("The client has left.")
 
     def _on_reboot(self, time_s: float) -> None:
         self.reboots_s.append(time_s)
@@ -145,6 +195,28 @@ class VirtualPatch:
             accepting.cancel()
 
 
+async def _to_its_end(closing: Awaitable[object]) -> None:
+    """Cancelled or not, pipes must be closed while there is a loop to do it."""
+    task = asyncio.ensure_future(closing)
+    try:
+        await asyncio.shield(task)
+    finally:
+        await task
+
+
+async def _first_of(*tasks: asyncio.Future[Any]) -> set[asyncio.Future[Any]]:
+    """Return those that end first, or raise what they raised. The others are cancelled."""
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+    for task in done:
+        task.result()
+    return done
+
+
 class _Firmware(Transport):
     """The firmware's process, which is started again each time that a reset ends it."""
 
@@ -154,6 +226,7 @@ class _Firmware(Transport):
         self._command, self._on_reboot = command, on_reboot
         self._process: asyncio.subprocess.Process | None = None
         self._restart: asyncio.Task[bool] | None = None
+        self._has_host = True
 
     async def start(self, *options: str) -> None:
         process = self._process = await asyncio.create_subprocess_exec(
@@ -167,6 +240,14 @@ class _Firmware(Transport):
         )
         assert process.stdout and process.stdin
         self._pipes = StreamTransport(process.stdout, process.stdin, self.name)
+        if not self._has_host:
+            await self.write(LINK_DOWN)
+
+    async def set_host(self, is_there: bool) -> None:
+        """Tell this boot, and any later one, whether someone listens."""
+        if is_there != self._has_host:
+            self._has_host = is_there
+            await self.write(LINK_UP if is_there else LINK_DOWN)
 
     async def read(self) -> bytes:
         while True:
@@ -206,9 +287,9 @@ class _Firmware(Transport):
 
 
 class _Board:
-    """The firmware for one client, behind the faults."""
+    """The running firmware, behind the faults."""
 
-    def __init__(self, pipes: Transport, faults: Faults, outages: Outages | BoardOutages) -> None:
+    def __init__(self, pipes: _Firmware, faults: Faults, outages: Outages | BoardOutages) -> None:
         self.has_ended = False
         self._pipes, self._outages = pipes, outages
         self._up, self._down = (LossyLine(faults.loss, faults.seed + n) for n in range(2))
@@ -216,20 +297,30 @@ class _Board:
 
     async def talk_to(self, client: Transport) -> bool:
         """Returns False if the client left, and True at an outage or the firmware's end."""
+        await self._pipes.set_host(True)
         sending = asyncio.create_task(self._send(client))
-        tasks = (sending, asyncio.create_task(self._take_commands(client)))
-        try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.wait(tasks)
-        for task in done:
-            task.result()
-        return sending in done
+        return sending in await _first_of(sending, asyncio.create_task(self._take_commands(client)))
 
     async def take(self, data: bytes) -> None:
         await self._pipes.write(b"".join(self._down.carry(data)))
+
+    async def leave_alone(self, is_worn_first: bool = False) -> None:
+        """Say that there is no host, and wait for the end of the board's `--worn`."""
+        await self._pipes.set_host(False)
+        while is_worn_first and LINK_UP not in self._frames and await self._read():
+            pass
+
+    async def run_until(self, accepting: Awaitable[PatchClient]) -> PatchClient | None:
+        """Drop what the firmware sends until a client comes. Returns None if it ends first."""
+
+        async def drop() -> None:
+            while await self._read():
+                for frame in self._frames:
+                    self._outages.is_down(frame)
+
+        client, dropping = asyncio.ensure_future(accepting), asyncio.create_task(drop())
+        await _first_of(client, dropping)
+        return None if client.cancelled() else client.result()
 
     async def run_unheard(self, may_return: Callable[[], bool]) -> None:
         is_down = True

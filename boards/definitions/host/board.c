@@ -32,6 +32,8 @@
 #define GOLDEN_RATIO UINT64_C(0x9E3779B97F4A7C15)
 #define HOST_SILENCE_MS 60000
 
+static const char link_down[] = "\0link down", link_up[] = "\0link up";
+
 static board_options_t options;
 
 /* What outlasts a reset, and is handed to the next boot as text. */
@@ -50,6 +52,7 @@ static union {
 static FILE *counts_file;
 static uint32_t sector_count;
 static bool front_end_running, front_end_failed, input_ended, counts_ended, has_flushed;
+static bool host_is_away;
 static uint64_t boot_tick, next_tick_ms, wait_until_ms;
 /* In millionths of a 250th of a frame, since the converter's rate need not be the timer's. */
 static int64_t frames_due;
@@ -141,6 +144,7 @@ static void begin_world(void) {
     } else {
         world.is.random = (options.seed + UINT64_C(1)) * GOLDEN_RATIO;
         world.is.reset_cause = BOARD_RESET_POWER;
+        world.is.rtc_ms = UINT64_C(1000) * options.rtc_s;
         world.is.link_is_down = is_worn_unheard();
         world.is.link_tick =
             is_worn_unheard() ? options.worn_until : tick_after(options.disconnect_every);
@@ -284,18 +288,42 @@ static void sample(void) {
     }
 }
 
+static bool is_heard(void) {
+    return !world.is.link_is_down && !host_is_away;
+}
+
+static void tell_link_state(void) {
+    if (is_heard()) {
+        app_link_up(options.bond);
+    } else {
+        app_link_down();
+    }
+}
+
 static void toggle_link(void) {
-    static const char down[] = "\0link down", up[] = "\0link up";
     world.is.link_is_down = !world.is.link_is_down;
     if (world.is.link_is_down) {
         world.is.link_tick = options.outage ? tick_after(options.outage) : world.is.ticks;
-        write_out(down, sizeof down);
-        app_link_down();
+        write_out(link_down, sizeof link_down);
     } else {
         world.is.link_tick = tick_after(options.disconnect_every);
         wait_until_ms = world.is.was_followed ? platform_milliseconds() + KNOWN_HOST_MS : 0;
-        write_out(up, sizeof up);
-        app_link_up(options.bond);
+        write_out(link_up, sizeof link_up);
+    }
+    tell_link_state();
+}
+
+/* Watch the input for the words by which the host goes and comes. */
+static void watch_for_host(uint8_t byte) {
+    static char recent[sizeof link_down];
+    memmove(recent, &recent[1], sizeof recent - 1);
+    recent[sizeof recent - 1] = (char)byte;
+    if (host_is_away ? !memcmp(&recent[sizeof recent - sizeof link_up], link_up, sizeof link_up)
+                     : !memcmp(recent, link_down, sizeof link_down)) {
+        host_is_away = !host_is_away;
+        world.is.was_followed = false;
+        wait_until_ms = platform_milliseconds() + NEW_HOST_MS;
+        tell_link_state();
     }
 }
 
@@ -336,7 +364,7 @@ void board_serial_send(void) {
     while (count < sizeof bytes && app_serial_next(&bytes[count])) {
         count++;
     }
-    if (!world.is.link_is_down) {
+    if (is_heard()) {
         write_out(bytes, count);
     }
     /* The application does not sleep while it sends a backlog. */
@@ -355,15 +383,18 @@ static void receive(int wait_ms) {
     }
     const int count = platform_read(bytes, READ_BYTES, wait_ms);
     input_ended = count == PLATFORM_INPUT_ENDED;
-    for (int i = 0; i < count && !world.is.link_is_down; i++) {
-        app_serial_received(bytes[i]);
+    for (int i = 0; i < count; i++) {
+        watch_for_host(bytes[i]);
+        if (is_heard()) {
+            app_serial_received(bytes[i]);
+        }
     }
 }
 
 /* Whether time must stand still, so that the host can catch up to within this many windows. */
 static bool awaits_host(int32_t most_lag) {
     const int32_t lag = app_host_lag();
-    if (input_ended || world.is.link_is_down) {
+    if (input_ended || !is_heard()) {
         return false;
     }
     if (lag == APP_NOT_FOLLOWED) {
@@ -400,12 +431,18 @@ static void meet_faults(void) {
 }
 
 void board_sleep(void) {
-    world.is.was_followed |= app_host_lag() != APP_NOT_FOLLOWED;
+    world.is.was_followed |= !host_is_away && app_host_lag() != APP_NOT_FOLLOWED;
     if (finished()) {
         wind_down();
     } else if (options.full_speed && awaits_host(MOST_LAG_WINDOWS)) {
         receive(nor_is_busy() ? 0 : PAUSE_MS);
         nor_pass_us(UINT32_MAX);
+        next_tick_ms = platform_milliseconds() + TICK_MS;
+    } else if (options.full_speed && host_is_away && !is_worn_unheard()) {
+        /* About a minute passes in a second. */
+        receive(1);
+        pass_ticks(BURST_TICKS);
+        meet_faults();
         next_tick_ms = platform_milliseconds() + TICK_MS;
     } else if (is_full_speed() && world.is.link_is_down) {
         /* Seldom, since a system call costs more than the samples do. */

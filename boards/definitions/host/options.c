@@ -26,6 +26,7 @@ static const char usage[] =
     "  --electrodes-off-every N  for --electrodes-off-for N s, the leads with their bit\n"
     "                        in --electrodes-off-leads N give no samples\n"
     "  --front-end-dead-for N  it does not answer for the first N s\n"
+    "  --rtc N               UTC at the first boot, in seconds since 1970\n"
     "  --no-rtc              lose UTC at each reset\n"
     "  --drift PPM           the error of the front end's oscillator\n"
     "  --battery-life N      the battery is empty after N s\n"
@@ -34,7 +35,9 @@ static const char usage[] =
     "  --disconnect-every N  print \"link down\", and \"link up\" after --outage N s\n"
     "  --reset-every N       exit with status 3, and print on stderr what --resume takes\n"
     "  --cut-every N         the same, in the middle of a write or an erase\n"
-    "  --random, --seed N    draw those four times at random, with N as their mean\n";
+    "  --random, --seed N    draw those four times at random, with N as their mean\n"
+    "\"link down\" and \"link up\" on the input, between zeros, say that the host goes and "
+    "comes.\n";
 
 void options_refuse(const char *what, const char *why) {
     fprintf(stderr, "%s: %s\n%s", what, why, usage);
@@ -89,6 +92,7 @@ static bool take_value(const char *name, const char *text, board_options_t *opti
                   {"--electrodes-off-for", NULL, &options->electrodes_off_for, NULL},
                   {"--electrodes-off-leads", NULL, NULL, &options->electrodes_off_leads},
                   {"--every", NULL, NULL, &options->every_s},
+                  {"--rtc", NULL, NULL, &options->rtc_s},
                   {"--serial", NULL, NULL, &options->serial},
                   {"--wear-out", NULL, NULL, &options->wear_out_erases},
                   {"--bad-sectors", NULL, NULL, &options->bad_sectors},

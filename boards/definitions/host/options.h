@@ -14,7 +14,7 @@ typedef struct {
     uint64_t electrodes_off_every, electrodes_off_for;
     /* A bit for each lead that is then off. */
     uint32_t electrodes_off_leads;
-    uint32_t every_s, serial, wear_out_erases, bad_sectors;
+    uint32_t every_s, rtc_s, serial, wear_out_erases, bad_sectors;
     int32_t drift_ppm;
     uint32_t counter_start, seed, bond;
 } board_options_t;

@@ -25,7 +25,9 @@ typedef enum {
     BOARD_RESET_PIN = 2,
     BOARD_RESET_WATCHDOG = 3,
     BOARD_RESET_SOFTWARE = 4,
-    BOARD_RESET_FAULT = 5
+    BOARD_RESET_FAULT = 5,
+    /* By the button, from board_power_off. */
+    BOARD_RESET_WAKE = 6
 } board_reset_t;
 
 /* Set up the clocks and the serial port, and enable interrupts. From here on the board calls

@@ -10,7 +10,7 @@
 #define ENTRIES_64(n)                                                                              \
     ENTRIES_16(n), ENTRIES_16((n) + 16), ENTRIES_16((n) + 32), ENTRIES_16((n) + 48)
 
-#ifdef CRC_SMALL_TABLE
+#ifdef WIRE_SMALL
 /* Four bits at a time: 64 bytes of table, where a byte at a time takes 1 kB. */
 #define NIBBLES_4(n) ENTRY(n), ENTRY((n) + 16), ENTRY((n) + 32), ENTRY((n) + 48)
 static const uint32_t table[16] = {NIBBLES_4(0), NIBBLES_4(64), NIBBLES_4(128), NIBBLES_4(192)};
@@ -37,10 +37,12 @@ uint32_t crc_add(uint32_t crc, uint8_t byte) {
 }
 
 uint32_t crc_add_bytes(uint32_t crc, const uint8_t *bytes, uint32_t count) {
+#ifndef WIRE_SMALL
     for (; count >= 4; count -= 4, bytes += 4) {
         crc = add_word(crc, bytes[0] | (uint32_t)bytes[1] << 8 | (uint32_t)bytes[2] << 16 |
                                 (uint32_t)bytes[3] << 24);
     }
+#endif
     for (; count; count--) {
         crc = crc_add(crc, *bytes++);
     }

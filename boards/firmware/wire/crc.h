@@ -4,6 +4,8 @@
 
 #include <stdint.h>
 
+/* With WIRE_SMALL, as in `export --link`, the code here is short and not quick. */
+
 #define CRC_START UINT32_C(0xFFFFFFFF)
 #define CRC_POLYNOMIAL UINT32_C(0xEDB88320)
 

@@ -56,17 +56,19 @@ void frame_put(frame_writer_t *writer, uint32_t value, int bytes) {
 }
 
 void frame_put_bytes(frame_writer_t *writer, const uint8_t *bytes, int count) {
+#ifndef WIRE_SMALL
     frame_sink_t *sink = writer->sink;
-    if (!sink) {
-        for (int i = 0; i < count; i++) {
-            frame_put(writer, bytes[i], 1);
-        }
-    } else if (count > 0 && sink->length + count <= sink->room) {
+    if (sink && sink->length + count <= sink->room) {
         uint8_t *to = &sink->bytes[sink->length];
         sink->length += count;
         for (int i = 0; i < count; i++) {
             to[i] = bytes[i];
         }
+        return;
+    }
+#endif
+    for (int i = 0; i < count; i++) {
+        frame_put(writer, bytes[i], 1);
     }
 }
 

@@ -46,6 +46,20 @@ def virtual_patch(
     once: Annotated[
         bool, typer.Option("--once", help="Exit at the recording's end, and do not loop it.")
     ] = False,
+    stay_on: Annotated[
+        bool, typer.Option("--stay-on", help="Keep running between clients, as a patch does.")
+    ] = False,
+    worn: Annotated[
+        float,
+        typer.Option(metavar="SECONDS", min=0, help="Record for so long before the first client."),
+    ] = 0,
+    every: Annotated[
+        int,
+        typer.Option(
+            metavar="SECONDS", help="Take one window in so many seconds.", show_default="all"
+        ),
+    ] = 0,
+    no_rtc: Annotated[bool, typer.Option("--no-rtc", help="Lose the date at each reset.")] = False,
     store: Annotated[
         Path | None,
         typer.Option(
@@ -69,6 +83,17 @@ def virtual_patch(
     ] = None,
     battery_life: Annotated[float | None, _fault("The battery is empty after N s.")] = None,
     button_every: Annotated[float | None, _fault("Press the button every N s.")] = None,
+    electrodes_off_every: Annotated[
+        float | None, _fault("Take electrodes off after every N s on the skin.")
+    ] = None,
+    electrodes_off_for: Annotated[float, _fault("Leave them off for N s.")] = 30,
+    electrodes: Annotated[
+        str | None, _fault("Which come off, such as LA,V2. Without it, all.", "NAMES")
+    ] = None,
+    wear_out: Annotated[
+        int | None, _fault("Each sector of the flash fails after N to 2N erases in one boot.")
+    ] = None,
+    bad_sectors: Annotated[int, _fault("N sectors of the flash have failed already.")] = 0,
     compiler: CompilerOption = "zig",
     as_json: JsonFlag = False,
     *,
@@ -78,7 +103,8 @@ def virtual_patch(
     import ipaddress
 
     from ....ecg.reading import example_recording, open_recording
-    from ....firmware_bridge.virtual_patch.faults import Faults
+    from ....firmware_bridge.protocol.wear_messages import check_every
+    from ....firmware_bridge.virtual_patch.faults import Faults, leads_lost_with
     from ....firmware_bridge.virtual_patch.ports import SocketPort, TerminalPort
     from ....firmware_bridge.virtual_patch.server import VirtualPatch, patch_command
 
@@ -86,6 +112,11 @@ def virtual_patch(
         raise QrstkitError("a virtual patch is in one place. Give --listen or --pty.")
     if store and no_store:
         raise QrstkitError("--store and --no-store contradict each other. Give one.")
+    check_every(every)
+    if electrodes and not electrodes_off_every:
+        raise QrstkitError("--electrodes only names them. Say when with --electrodes-off-every.")
+    chosen = chosen_model(model, leads)
+    bundle = chosen.bundle.with_adc(adc)
     faults = Faults(
         loss=loss / 100,
         disconnect_every_s=disconnect_every,
@@ -98,9 +129,12 @@ def virtual_patch(
         front_end_fails_every_s=front_end_fails_every,
         battery_life_s=battery_life,
         button_every_s=button_every,
+        electrodes_off_every_s=electrodes_off_every,
+        electrodes_off_s=electrodes_off_for,
+        leads_off=leads_lost_with(electrodes, bundle.leads) if electrodes else Faults.leads_off,
+        wear_out_erases=wear_out,
+        bad_sectors=bad_sectors,
     )
-    chosen = chosen_model(model, leads)
-    bundle = chosen.bundle.with_adc(adc)
     recording = open_recording(path or example_recording(), read_options)
     for note in recording.notes:
         warn(f"{path}: {note}")
@@ -111,17 +145,27 @@ def virtual_patch(
         if isinstance(port, SocketPort) and not ipaddress.ip_address(port.host).is_loopback:
             warn("whoever can reach this address can read the recording. 127.0.0.1 keeps it here.")
         patch = VirtualPatch(
-            command, port, full_speed=full_speed, once=once, faults=faults, say=say
+            command,
+            port,
+            full_speed=full_speed,
+            once=once,
+            stay_on=stay_on,
+            has_rtc=not no_rtc,
+            worn_s=worn,
+            every_s=every,
+            faults=faults,
+            say=say,
         )
 
-        async def serve() -> None:
-            chosen.announce()
+        def announce() -> None:
             if as_json:
                 print_json({"source": port.source, "leads": bundle.leads, **chosen.json})
             else:
                 out.print(f"Listening on {port.source}")
             sys.stdout.flush()
             say(f"Playing {recording.name}. In another terminal: qrstkit stream {port.source}")
-            await patch.serve()
 
-        run_until_interrupted(serve())
+        chosen.announce()
+        if worn:
+            say(f"Wearing it for {worn:g} s first.")
+        run_until_interrupted(patch.serve(announce))
