@@ -164,7 +164,13 @@ class PatchDecoder:
         if clock.battery is None or time_s is None or not self._is_wanted(time_s):
             return []
         millivolts, percent = clock.battery.millivolts, clock.battery.percent
-        return [BatteryReading(time_s, millivolts, percent, **self._dating(time_s))]
+        dating = self._dating_of(clock.uptime_ms)
+        return [BatteryReading(time_s, millivolts, percent, **dating)]
+
+    def _dating_of(self, time_ms: int) -> dict[str, Any]:
+        """For a time in a record that `seconds_of` can place."""
+        is_estimated = self.time.is_estimated and not self.time.is_before_first_stamp
+        return {"utc": iso_time(self.time.utc_of(time_ms)), "time_estimated": is_estimated}
 
     def _dating(self, time_s: float) -> dict[str, Any]:
         return {"utc": iso_time(self.time.utc(time_s)), "time_estimated": self.time.is_estimated}
@@ -173,14 +179,13 @@ class PatchDecoder:
         return self.limit == math.inf or time_s <= self.time.seconds(int(self.limit))
 
     def _event(self, event: DeviceEvent) -> list[Update]:
-        if (time_s := self.time.seconds_of(event.time_ms)) is not None:
-            is_estimated = self.time.is_estimated and not self.time.is_before_first_stamp
-        else:
-            time_s, is_estimated = self.time.seconds(self.timeline.end), self.timeline.end > 0
+        time_s, dating = self.time.seconds_of(event.time_ms), self._dating_of(event.time_ms)
+        if time_s is None:
+            time_s = self.time.earliest_s(self.timeline.end)
+            dating["time_estimated"] = time_s > 0
         if not self._is_wanted(time_s):
             return []
-        utc = iso_time(self.time.utc_of(event.time_ms))
-        return event_updates(event, self._hello.leads, time_s, utc=utc, time_estimated=is_estimated)
+        return event_updates(event, self._hello.leads, time_s, **dating)
 
     def _changed(self, change: Change) -> list[Update]:
         # One that cannot be placed yet comes again in a moment.

@@ -78,7 +78,8 @@ class DeviceTime:
             self._zero_ms = None
             return 0
         end_s = self.seconds(end)
-        start_s = earliest_s = max(self._latest_s, end_s)
+        # Within a boot, a record may be made while the first samples are still on their way.
+        start_s = earliest_s = self.earliest_s(end) if self._zero_ms is None else end_s
         if zero_ms is not None:
             start_s = (uptime_ms - zero_ms) / 1000
         is_known = zero_ms is not None and start_s >= earliest_s - _TIME_JITTER_S
@@ -86,6 +87,10 @@ class DeviceTime:
             self.is_estimated = not is_known
         self._zero_ms = zero_ms if is_known else None
         return round((max(start_s, earliest_s) - end_s) * self._rate_hz)
+
+    def earliest_s(self, end: int) -> float:
+        """Return the earliest time of what follows both the position `end` and all records."""
+        return max(self._latest_s or 0, self.seconds(end))
 
     def stamp(self, position: int, time_ms: int, is_after_gap: bool = False) -> None:
         """Take the time at a position: an uptime, or the UTC in a record.
@@ -132,8 +137,8 @@ class DeviceTime:
         if (zero_ms := self._known_zero_ms) is None:
             return None
         time_s = round((uptime_ms - zero_ms) / 1000, 3)
-        if self._zero_ms is None and time_s < (self._latest_s or 0) - _TIME_JITTER_S:
-            return None
+        if self._zero_ms is None:
+            return None if time_s < (self._latest_s or 0) - _TIME_JITTER_S else time_s
         self._latest_s = max(self._latest_s or 0, time_s)
         return time_s
 
