@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...ecg.errors import FileError
-from ...ecg.runtime.atomic import write_atomically
+from ...ecg.runtime.outputs import write_output
 
 #: What zipfile, json and NumPy raise on a damaged file, and what a wrong field leads to.
 DAMAGE = (
@@ -120,4 +120,4 @@ def zip_bytes(members: Mapping[str, bytes]) -> bytes:
 
 def write_archive(path: str | os.PathLike[str], members: Mapping[str, bytes]) -> None:
     """Write a zip file of these members, atomically."""
-    write_atomically(path, zip_bytes(members))
+    write_output(path, zip_bytes(members))

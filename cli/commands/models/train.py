@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ....ecg.read_options import ReadOptions
-from ....ecg.runtime.atomic import check_writable
+from ....ecg.runtime.outputs import check_output
 from ...batch import batch_json, finish, open_batch
 from ...options.shared import JobsOption, PathsArgument
 from ...options.training import (
@@ -122,7 +122,7 @@ def train(
         front_end=front_end,
         seed=seed,
     )
-    check_writable(folder / RUN_FILE)
+    check_output(folder / RUN_FILE)
     batch = open_batch(paths, jobs, read_options=read_options)
     run = train_model(
         batch,
