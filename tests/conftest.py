@@ -58,6 +58,14 @@ def _object_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _users_data_folder(tmp_path_factory):
+    """Recovery and signing keys go there."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data-home")))
+        yield
+
+
 @pytest.fixture
 def no_object_cache(monkeypatch):
     """Compile everything anew from here on, exactly as outside the tests. Call it to begin."""
