@@ -20,7 +20,7 @@ _END_BYTES = 1 << 12
 # The first titles of the tables of measure, replay, trend and change.
 _TABLE_OPENINGS = re.compile(
     rb"path,record,start_s,status,reason,|record,start_s,status,angle_deg,low_deg,"
-    rb"|start_s,status,angle_deg,|baseline,followup,patient,label,score_"
+    rb"|start_s,status,angle_deg,|baseline,followup,patient,label,score_|subject,day,start_utc,"
 )
 _LAST_TITLES = ("warnings", "change")
 _WAY_OUT = "Choose another name, or replace it with --force."
