@@ -35,7 +35,7 @@ _LONGEST_AGE = 65535
 
 # Accepted windows: before anything is marked, and before the baseline stops following. It must
 # stop, or a slow drift would carry it along.
-_LEARNING, _SETTLED = 18, 90
+_LEARNING, SETTLED_WINDOWS = 18, 90
 _RECENT = 6
 # A part's limit is this many eighths of its scatter, but never under its floor.
 _LIMIT_EIGHTHS = 12
@@ -112,7 +112,7 @@ class ChangeDetector:
             raise QrstkitError(f"a change detector has {CHANGE_WORDS} words, not {len(state)}.")
         # Words from a link may be anything, and the bounds above must still hold.
         slip, learned = divmod(state[0], _SLIP_STEP) if self._marks_axis_shifts else (0, state[0])
-        self._learned = _clamp(learned, 0, _SETTLED)
+        self._learned = _clamp(learned, 0, SETTLED_WINDOWS)
         # How far shifts of axis have moved the baseline's angle since the last lasting change. It
         # counts against the next shift, so that a restless wearer's drift is not lost in pieces.
         self._slip = _clamp(slip, -_MAX_SLIP, _MAX_SLIP)
@@ -182,7 +182,7 @@ class ChangeDetector:
             offsets = (_difference(point[part], self._recent[part]) for part in _PARTS)
             distances = [min(_length(offset), _HALF_TURN) for offset in offsets]
             _approach(self._scatter, distances, self._learned)
-        if self._learned < _SETTLED:
+        if self._learned < SETTLED_WINDOWS:
             self._learned += 1
             _approach(self._baseline, point, self._learned)
 

@@ -1,6 +1,7 @@
 """The ECG at each event of a trend: a strip, and the averaged beats before and after."""
 
 import logging
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,13 +13,15 @@ from ...ecg.reading import open_recording
 from ...ecg.recording import WINDOW_S
 from ...ecg.recording_stream import RecordingStream
 from ..bundle import Bundle
-from ..pipeline.constants import LATEST_CONSTANTS, MAX_LEADS, MV_PER_STEP
+from ..pipeline.constants import LATEST_CONSTANTS, MAX_LEADS, MV_PER_STEP, NO_SAMPLE
 from ..replay import replay
 from ..result import WindowResult
 from .source import TrendSource
 
 #: Each side's beat is from the first of these windows, counted away from the event, that is good.
 _WINDOWS_TRIED = 3
+#: An event lies at least this far from its strip's end, also if the samples end sooner.
+_EDGE_S = 0.25
 
 _log = logging.getLogger(__name__)
 
@@ -28,13 +31,18 @@ class Strip:
     """Signals in mV after the device's filters, each None where the samples are gone or poor."""
 
     leads: tuple[str, ...]
-    #: (2500, leads) at 250 Hz: the 10 s with the event in the middle, as far as that can be.
+    #: (2500, leads) at 250 Hz: the 10 s with the event in the middle, as far as that can be,
+    #: and NaN where a sample is missing.
     signals_mv: NDArray[np.floating] | None
     #: Where in those the event lies.
     event_s: float
     #: (points, leads), as the device averages a beat.
     before_mv: NDArray[np.floating] | None
     after_mv: NDArray[np.floating] | None
+
+    @property
+    def is_empty(self) -> bool:
+        return self.signals_mv is None and self.before_mv is None and self.after_mv is None
 
 
 def strips_of(source: TrendSource, events_s: Sequence[tuple[float, float]]) -> list[Strip]:
@@ -45,7 +53,7 @@ def strips_of(source: TrendSource, events_s: Sequence[tuple[float, float]]) -> l
         events_s: When each began and ended. For a marker both are the same.
     """
     leads = source.leads[:MAX_LEADS]
-    wanted = [_starts_s(*event, source.duration_s) for event in events_s]
+    wanted = [_starts_s(*event, source) for event in events_s]
     starts_s = sorted({s for strip, before, after in wanted for s in (strip, *before, *after)})
     windows = dict(_windows(source, leads, starts_s)) if starts_s else {}
 
@@ -56,7 +64,7 @@ def strips_of(source: TrendSource, events_s: Sequence[tuple[float, float]]) -> l
     return [
         Strip(
             leads,
-            windows[strip].filtered * MV_PER_STEP if strip in windows else None,
+            _filtered_mv(windows[strip]) if strip in windows and ended_s >= strip else None,
             ended_s - strip,
             beat(before),
             beat(after),
@@ -65,19 +73,34 @@ def strips_of(source: TrendSource, events_s: Sequence[tuple[float, float]]) -> l
     ]
 
 
+def _filtered_mv(window: WindowResult) -> NDArray[np.floating]:
+    return np.where(window.counts == NO_SAMPLE, np.nan, window.filtered * MV_PER_STEP)
+
+
 def _starts_s(
-    began_s: float, ended_s: float, duration_s: float
-) -> tuple[float, list[float], list[float]]:
-    steps_s = [n * WINDOW_S for n in range(_WINDOWS_TRIED)]
-    # A change is known to have begun only to within a window or two.
-    margin_s = 2 * WINDOW_S if ended_s > began_s else WINDOW_S / 2
-    before = [began_s - margin_s - WINDOW_S - step for step in steps_s]
+    began_s: float, ended_s: float, source: TrendSource
+) -> tuple[float, Sequence[float], Sequence[float]]:
+    """Where an event's strip begins, and the windows to try for the beats before and after it."""
+    # A patch that pauses, or whose store was full, has samples only in some of its own windows.
+    known = source.accepted_s
+    if known is None:
+        known = range(0, int(source.duration_s), WINDOW_S)
+
+    def until(time_s: float) -> Sequence[float]:
+        return known[: bisect_right(known, time_s - WINDOW_S)][: -_WINDOWS_TRIED - 1 : -1]
+
     if ended_s > began_s:
-        after = [ended_s - WINDOW_S - step for step in steps_s]
+        # A change is known to have begun only to within a window or two.
+        before, after = until(began_s - 2 * WINDOW_S), until(ended_s + _EDGE_S)
     else:
-        after = [ended_s + margin_s + step for step in steps_s]
-    strip = max(min(ended_s - WINDOW_S / 2, duration_s - WINDOW_S), 0)
-    return strip, [start for start in before if start >= 0], [s for s in after if s >= 0]
+        before, after = until(began_s), known[bisect_left(known, ended_s) :][:_WINDOWS_TRIED]
+    strip = min(ended_s - WINDOW_S / 2, source.duration_s - WINDOW_S)
+    reach_s = 2 * _WINDOWS_TRIED * source.every_s
+    return (
+        max(strip, ended_s + _EDGE_S - WINDOW_S, 0),
+        [start for start in before if began_s - start <= reach_s],
+        [start for start in after if start - ended_s <= reach_s],
+    )
 
 
 def _windows(
@@ -85,18 +108,16 @@ def _windows(
 ) -> Iterator[tuple[float, WindowResult]]:
     try:
         recording = (source.recording or _beside_log(source)).select(leads)
-        if source.log and not source.recording:
+        if source.log:
             firsts = [round(sample) for sample in source.log.samples_at(starts_s)]
         else:
             firsts = [round(start_s * recording.rate_hz) for start_s in starts_s]
+        bundle = Bundle(leads, LATEST_CONSTANTS)
         size = int(np.ceil(WINDOW_S * recording.rate_hz))
         for start_s, signals_mv in zip(starts_s, _cut(recording, firsts, size), strict=True):
-            if np.isfinite(signals_mv).mean() > 0.5:
+            if np.isfinite(signals_mv).any():
                 excerpt = replace(recording.header, signals_mv=signals_mv)
-                yield (
-                    start_s,
-                    replay(excerpt, Bundle(leads, LATEST_CONSTANTS), as_recorded=False)[0],
-                )
+                yield start_s, replay(excerpt, bundle, as_recorded=False)[0]
     except FileError as error:
         _log.warning("the events have no strips. %s", error)
 

@@ -1,7 +1,8 @@
 """`qrstkit trend`: hours or days on a patch, and the lasting changes in them."""
 
+import os
 from contextlib import nullcontext
-from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,25 +18,29 @@ from ...options.shared import (
     LeadsOption,
     ReportOption,
     SexOption,
+    WiringCheckedFlag,
     device_settings,
     model_option,
 )
-from ...output.clock import elapsed
-from ...output.terminal import JsonFlag, out, print_json, print_table, progress, say
+from ...output.terminal import JsonFlag, out, print_json, printable, progress, say
 
 if TYPE_CHECKING:
-    from ....device_sim.files.log_entries import ChangeReport
-    from ....device_sim.trend.series import Trend, TrendPoint
+    from ....device_sim.trend.series import TrendPoint
+    from ....device_sim.trend.source import TrendSource
+    from ....device_sim.trend.study import Study
+    from ...output.trend_words import Table
 
-_CHANGE_TITLES = ("began", "marked", "moved", "angle before", "angle after", "QRS turn", "T turn")
-_PARTS = {"qrs": "QRS vector", "t": "T vector", "angle": "angle"}
+#: The terminal shows so many rows of a table of events. The report and the JSON have all.
+_MOST_ROWS = 50
 
 
 def trend(
     path: Annotated[
         Path,
         typer.Argument(
-            metavar="PATH", help="A long recording, or what `stream` recorded.", readable=False
+            metavar="PATH",
+            help="A long recording, a wear, or a study's folder of them.",
+            readable=False,
         ),
     ],
     model: Annotated[
@@ -44,95 +49,107 @@ def trend(
     leads: LeadsOption = None,
     report: ReportOption = None,
     csv: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", help="Write a row for each 10 s window.")
+        Path | None,
+        typer.Option(
+            metavar="FILE.csv",
+            help="Write a row for each window; of a study, for each subject and day.",
+        ),
     ] = None,
     sex: SexOption = None,
     age: AgeOption = None,
+    wiring_checked: WiringCheckedFlag = False,
     as_json: JsonFlag = False,
     *,
     read_options: ReadOptions,
 ) -> None:
     """Follow the angle, the heart rate and the coverage over time, and mark lasting changes."""
-    from ....device_sim.trend.series import SERIES
     from ....device_sim.trend.source import open_trend_source
-    from ....train.serial.holter import summarise_recording
+    from ....device_sim.trend.study import is_study, study_recordings, summarise_study
 
-    source = open_trend_source(path, model, leads, device_settings(sex, age, None), read_options)
-    check_outputs([report, csv], source.files, read_options)
-    names = ("start_s", "status", *SERIES, "arms_swapped")
-    with csv_rows(csv, (*names, "change")) if csv else nullcontext() as write:
+    settings = device_settings(sex, age, None, wiring_checked)
+    opened = partial(
+        open_trend_source, model=model, leads=leads, settings=settings, read_options=read_options
+    )
+    paths = study_recordings(path, read_options) if os.path.isdir(path) else []  # noqa: PTH112
+    study = None
+    if is_study(paths):
+        check_outputs([report, csv], [path, *paths, model], read_options)
+        study = summarise_study(paths, opened, progress)
+        _show_study(study, report, csv, as_json)
+    else:
+        source = opened(paths[0] if paths else path)
+        check_outputs([report, csv], source.files, read_options)
+        _show_recording(source, report, csv, as_json)
+        if not model:
+            why = "as recorded" if source.log else "the default"
+            say_model(source.model or source.model_hash[:12], why)
+    for written in filter(None, (report, csv)):
+        say(f"Wrote {written}.")
+    if study and study.errors:
+        raise typer.Exit(2)
+
+
+def _show_recording(
+    source: "TrendSource", report: Path | None, csv: Path | None, as_json: bool
+) -> None:
+    from ....device_sim.trend.series import SERIES
+    from ....train.serial.holter import summarise_recording
+    from ...output import trend_words as words
+
+    names = ("start_s", "status", *SERIES, "arms_swapped", "wiring_fault")
+    titles = (*names, *source.clock.at(0).as_json(), "subject", "serial", "change")
+    with csv_rows(csv, titles) if csv else nullcontext() as write:
 
         def on_point(point: "TrendPoint") -> None:
             if write:
                 moved = " ".join(point.event.moved_names) if point.event else ""
-                write([*(getattr(point, name) for name in names), moved])
+                times = source.clock.at(point.start_s).as_json().values()
+                cells = (getattr(point, name) for name in names)
+                write([*cells, *times, source.subject, source.serial, moved])
 
         summary = summarise_recording(source, on_point=on_point, progress=progress)
-
-    if not model:
-        say_model(
-            source.model or source.model_hash[:12], "as recorded" if source.log else "the default"
-        )
-    found = summary.trend
-    notes = [*(source.recording.notes if source.recording else ()), *summary.notes]
-    tables = {"Lasting changes": found.changes}
-    if source.logged_changes != found.changes:
-        tables["Marked while it was recorded"] = source.logged_changes
-    rows = {title: list(map(_change_row, changes)) for title, changes in tables.items() if changes}
     if as_json:
-        print_json(
-            {
-                "record": source.record,
-                "model": source.model,
-                "model_hash": source.model_hash,
-                "duration_s": source.duration_s,
-                "windows": found.statuses.total(),
-                "statuses": found.statuses,
-                "coverage": found.coverage,
-                "baseline_deg": found.baseline_deg,
-                "events": list(map(asdict, found.changes)),
-                "logged_events": list(map(asdict, source.logged_changes)),
-                "markers": list(map(asdict, source.markers)),
-                "started": source.started and source.started.isoformat(),
-                "days": list(map(asdict, summary.days)),
-                "hours": list(map(asdict, summary.hours)),
-                "warnings": [{"file": str(source.path), "message": note} for note in notes],
-            }
-        )
+        print_json(summary.as_json())
     else:
-        if found.statuses:
-            out.print(_summary(found, source.duration_s))
-        for title, table in rows.items():
-            out.print(f"\n{title}:")
-            print_table(_CHANGE_TITLES, table, text_columns=3)
-        if source.markers:
-            out.print("\nMarkers:")
-            marked = [(elapsed(m.time_s), m.origin, m.text) for m in source.markers]
-            print_table(("time", "from", "text"), marked, text_columns=3)
+        lines = words.wear_line(source), words.start_line(source), *words.outcome_lines(summary)
+        for line in filter(None, lines):
+            out.print(printable(line))
+        for heading, table in words.event_tables(summary).items():
+            _print(heading, table, _MOST_ROWS)
     if report:
         from ...reports.trend import write_trend_report
 
-        write_trend_report(report, summary, _CHANGE_TITLES, rows)
-    for written in filter(None, (report, csv)):
-        say(f"Wrote {written}.")
+        write_trend_report(report, summary)
 
 
-def _summary(found: "Trend", duration_s: float) -> str:
-    line = (
-        f"{elapsed(duration_s)}: {found.coverage:.0%} of {found.statuses.total()} windows accepted."
-    )
-    if found.baseline_deg is None:
-        return line
-    count = len(found.changes)
-    changes = f"{count or 'No'} lasting change{'s' * (count > 1)}"
-    return f"{line} {changes}. The baseline ends at {found.baseline_deg:.1f}°."
+def _show_study(study: "Study", report: Path | None, csv: Path | None, as_json: bool) -> None:
+    from ....device_sim.trend.study import write_study_table
+    from ...output import trend_words as words
+
+    if as_json:
+        print_json(study.as_json())
+    else:
+        _print("Patches", words.patch_table(study))
+        _print("By subject and day", words.study_table(study))
+    if csv:
+        write_study_table(csv, study)
+    if report:
+        from ...reports.page import write_report
+
+        write_report(report, "study", study=study, words=words)
 
 
-def _change_row(change: "ChangeReport") -> tuple[str, ...]:
-    degrees = change.before_deg, change.after_deg, change.qrs_turn_deg, change.t_turn_deg
-    return (
-        elapsed(change.began_s),
-        elapsed(change.marked_s),
-        ", ".join(_PARTS[part] for part in change.moved),
-        *(f"{value:.1f}°" for value in degrees),
-    )
+def _print(heading: str, table: "Table", most_rows: int | None = None) -> None:
+    out.print(f"\n{heading}:")
+    shown = table.rows[:most_rows]
+    # Unlike `print_table`, this folds no cell, so that a subject or a time can be searched for.
+    rows = [list(map(printable, row)) for row in (table.titles, *shown)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (
+            cell.ljust(width) if column < table.text_columns else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        out.print("  ".join(cells).rstrip())
+    if more := len(table.rows) - len(shown):
+        out.print(f"And {more} more, which --report and --json list.")

@@ -1,20 +1,20 @@
 """The report of two weeks, in Chromium."""
 
 import json
-import shutil
 from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
-from qrstkit import synthetic_ecg
-from qrstkit.cli.reports import trend as report
+from qrstkit import summarise_recording, synthetic_ecg
+from qrstkit.cli.reports.trend_charts import draw_trend
 from qrstkit.device_sim.files.stream_log import StreamInfo, first_line
 from qrstkit.device_sim.trend.source import open_trend_source
 from qrstkit.device_sim.trend.strips import strips_of
 from support.commands import qrstkit, write_record
+from support.logs import windows, write_log
+from support.pages import readable_report
 
 NOTE = "<img src=x onerror=\"document.title='run'\">"
 #: The front end's clock is 1% slow.
@@ -92,28 +92,32 @@ def test_a_strip_lies_at_its_events_sample_and_has_each_sides_beat(worn):
     assert np.corrcoef(before[t].ravel(), after[t].ravel())[0, 1] < 0.5
 
 
-def test_a_steady_heart_rate_is_not_magnified(tmp_path, monkeypatch):
-    figures = []
-    monkeypatch.setattr(report, "embedded", lambda figure, *_: figures.append(figure) or "")
-    record = write_record(tmp_path, "steady", synthetic_ecg(duration_s=30).recording)
-    assert qrstkit("trend", record, "--report", tmp_path / "steady.html").status == 0
-    [(low, high)] = [a.get_ylim() for f in figures for a in f.axes if a.get_ylabel() == "bpm"]
+@pytest.mark.parametrize("marker_s", [0.1, 19.9, 24.0, 27.5])
+def test_a_markers_strip_holds_the_marker_also_at_either_end(tmp_path, marker_s):
+    """The samples end at 27 s, after the last window and before the last marker."""
+    samples = synthetic_ecg(duration_s=27, rate_hz=250).recording.select("I,II,V2")
+    write_record(tmp_path, "end", samples)
+    source = open_trend_source(write_log(tmp_path / "end.jsonl", windows(0, 20)))
+    (strip,) = strips_of(source, [(marker_s, marker_s)])
+    first_s = marker_s - strip.event_s
+    assert 0 < strip.event_s < 10
+    assert np.isfinite(strip.signals_mv[:, 0]).sum() == pytest.approx(
+        250 * min(27 - first_s, 10), 1e-3
+    )
+
+
+def test_a_steady_heart_rate_is_not_magnified(tmp_path):
+    figure = draw_trend(summarise_recording(write_log(tmp_path / "a.jsonl", windows(0, 30))), False)
+    [(low, high)] = [axes.get_ylim() for axes in figure.axes if axes.get_ylabel() == "bpm"]
     assert high - low == pytest.approx(20)
 
 
-@pytest.mark.parametrize("width", [1200, 380])
+@pytest.mark.parametrize("width", [1280, 390])
 def test_it_fits_the_screen_and_a_marker_stays_text(worn, tool, width):
-    folder, _ = worn
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=shutil.which(tool("chromium")))
-        page = chromium.new_page(viewport={"width": width, "height": 900})
-        page.goto((folder / "worn.html").as_uri())
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    with readable_report(worn[0] / "worn.html", tool("chromium"), width) as page:
         assert page.locator("#days tr").nth(2).inner_text().split()[:3] == ["Mon", "02", "Mar"]
         pressed, noted, changed = page.locator("h3").all_inner_texts()
-        assert pressed == "Sun 01 Mar 22:01:41 · Button pressed"
+        assert pressed == "Sun 01 Mar 22:01:41 · elapsed 0:01:41 · Button pressed"
         assert noted.endswith(NOTE) and "Lasting change, 40° to 90°" in changed
         assert page.title() == "Trend · qrstkit"
         assert page.locator("img").count() == 3
-        page.screenshot(path=folder / f"{width}.png", full_page=True)
-        chromium.close()

@@ -8,10 +8,8 @@ from hypothesis import strategies as st
 from qrstkit import FileError
 from qrstkit.device_sim.files.log_entries import ChangeReport
 from qrstkit.device_sim.files.stream_log import ON_DEVICE, StreamInfo, StreamLog, first_line
-from qrstkit.device_sim.trend.logged import (
-    logged_duration_s,
-    logged_results,
-)
+from qrstkit.device_sim.pipeline.constants import Constants
+from qrstkit.device_sim.trend.logged import logged_results, survey_log
 from qrstkit.device_sim.trend.series import MOST_SPANS, follow, summarise
 
 INFO = StreamInfo("a port", "a patch", ("I", "II", "V2"), 250, ON_DEVICE, "ab12", None)
@@ -41,7 +39,7 @@ def write(tmp_path_factory):
 
 
 def trend_of(log):
-    return summarise(follow(logged_results(log)), logged_duration_s(log))
+    return summarise(follow(logged_results(log), Constants()), survey_log(log).duration_s)
 
 
 def test_time_without_results_counts_against_the_coverage(write):
