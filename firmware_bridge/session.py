@@ -121,7 +121,7 @@ class Session:
     def why_not_recording(self) -> str | None:
         """Return why the device was not sampling a wearer when it was last heard, or None."""
         flags = self.health.flags if self.health else HealthFlag(0)
-        state = self.wear_status.state if self.wear_status else None
+        state = self.wear_status.state if self.wear_status and not self.is_sampling else None
         causes = {
             "its battery is empty": flags & HealthFlag.BATTERY_EMPTY,
             "it is asleep": state == WearState.ASLEEP,

@@ -94,10 +94,8 @@ def _names(spool: Spool, wears: Sequence[StoredWear], out: Path, overwrite: bool
             return False
         return log.info.wear is not None and log.info.serial == replaced.info.serial
 
-    # A patch that lay on a desk after a wear has a newer one, which no one means by OUT.
-    for wear in sorted(
-        wears, key=lambda w: (bool(w.subject or w.has_heart), w.number), reverse=True
-    ):
+    # A patch that is switched on after a wear begins a newer one, which no one means by OUT.
+    for wear in sorted(wears, key=lambda w: (bool(w.subject), w.has_heart, w.number), reverse=True):
         if wear.number not in names:
             names[wear.number] = next(filter(is_free, count()))
     return names

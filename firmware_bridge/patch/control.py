@@ -59,10 +59,13 @@ async def left_as_found(session: Session) -> AsyncIterator[None]:
 
 async def _restore(session: Session, found: Status, state: int | None) -> None:
     was_configured, session.settings = session.settings is not None, None
-    if found.source in (Source.NONE, Source.INJECTED):
-        if session.status.source != Source.NONE:
-            await session.stop()
-        if state in (WearState.ENDED, WearState.ASLEEP) and session.wear:
+    was_started = (
+        found.source in (Source.NONE, Source.INJECTED) and session.status.source != Source.NONE
+    )
+    if was_started:
+        await session.stop()
+        # Its front end has begun a wear, which is closed and kept.
+        if state in (WearState.ENDED, WearState.ASLEEP):
             await session.command(EndWear())
     elif session.status.source == Source.INJECTED:
         await session.start()
@@ -70,5 +73,5 @@ async def _restore(session: Session, found: Status, state: int | None) -> None:
         await session.configure(found.settings)
     if session.status.quiet != found.quiet:
         await session.set_quiet(found.quiet)
-    if state == WearState.ASLEEP and session.wear_status and session.wear_status.state != state:
+    if was_started and state == WearState.ASLEEP:
         await session.command(Sleep())

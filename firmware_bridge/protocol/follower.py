@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 
 from .messages import Feature, Hello, Status
 from .receiver import Message, Reset
@@ -61,7 +60,6 @@ class Follower:
         mode: With EVENTS, only what a quiet device sends is fetched.
         span: The numbers from and up to which to fetch. By default, from the start of the window
             under way and for ever. With a span, only a clock that is not set is set.
-        utc_s: The host's clock.
     """
 
     def __init__(
@@ -70,14 +68,13 @@ class Follower:
         retry_s: float,
         mode: Mode = Mode.COMPACT,
         span: tuple[int, int] | None = None,
-        utc_s: Callable[[], float] = time.time,
     ) -> None:
         self.has_store = bool(features & Feature.STORE)
         #: Whether the records' numbers went back, which those of one store never do.
         self.is_other_store = False
         #: The latest that the device sent.
         self.health: Health | None = None
-        self._features, self._mode, self._span, self._utc_s = features, mode, span, utc_s
+        self._features, self._mode, self._span = features, mode, span
         self._sequencer = RecordSequencer(span[0]) if span else None
         self._end = span[1] if span else 0
         self._acknowledged = -WINDOW_NUMBERS
@@ -130,7 +127,7 @@ class Follower:
         commands: list[StoreCommand] = []
         if not self._time_is_set:
             # Before any fetch, since it dates the records that this boot has stored so far.
-            commands.append(SetTime(round(1000 * self._utc_s())))
+            commands.append(SetTime(round(1000 * time.time())))
         elif self._sequencer and self.behind:
             end = self._sequencer.gap_end(self._end)
         self._tag, self._acknowledged = self._tag % 255 + 1, first

@@ -1,10 +1,14 @@
 """What the host asks of a device with a store, and the order in which it takes the answers."""
 
 from dataclasses import replace
+from types import SimpleNamespace
+from unittest import mock
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from qrstkit.firmware_bridge.protocol import follower as follower_module
 from qrstkit.firmware_bridge.protocol.follower import Follower, RecordSequencer
 from qrstkit.firmware_bridge.protocol.messages import Feature
 from qrstkit.firmware_bridge.protocol.store_messages import (
@@ -21,8 +25,14 @@ FEATURES = Feature.COMPRESSION | Feature.STORE | Feature.TIME
 HEALTH = Health(Mode.COMPACT, 1, HealthFlag(0), Boot(0, 10**12), None, 0, 256, 256, 0, 0)
 
 
+@pytest.fixture(autouse=True, scope="module")
+def _fixed_time():
+    with mock.patch.object(follower_module, "time", SimpleNamespace(time=lambda: 1e9)):
+        yield
+
+
 def following():
-    follower = Follower(FEATURES, 0.25, utc_s=lambda: 1e9)
+    follower = Follower(FEATURES, 0.25)
     assert follower.commands(0) == [SetTime(10**12), Follow(Mode.COMPACT, 1, 0, 0)]
     follower.take(HEALTH, 0)
     assert follower.commands(0) == [Follow(Mode.COMPACT, 2, 256, 256)]

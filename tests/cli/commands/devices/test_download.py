@@ -1,5 +1,6 @@
 """`qrstkit download`, from the real firmware."""
 
+import errno
 import json
 import shutil
 import subprocess
@@ -11,6 +12,8 @@ import wfdb
 
 from qrstkit import example_recording, load_model
 from qrstkit.device_sim.digitising import digitise
+from qrstkit.device_sim.files.stream_log import StreamLog
+from qrstkit.firmware_bridge.recorder import signals
 from qrstkit.firmware_bridge.virtual_patch.faults import Faults
 from qrstkit.firmware_bridge.virtual_patch.store_file import prepare_store
 from support.commands import qrstkit
@@ -22,6 +25,8 @@ from support.patches import (
     logged,
     virtual_patch,
 )
+
+V1 = Path(__file__).parents[3] / "compatibility" / "v1"
 
 
 @pytest.fixture(scope="module")
@@ -122,6 +127,95 @@ def test_the_store_of_another_device_is_not_added_to_a_download(worn, tmp_path):
     assert done.status == 2 and "another device" in done.err
     assert (tmp_path / "all.jsonl").read_bytes() == before
     assert download(other, tmp_path / "all", "--force", "--json").json["checked"] >= 4
+
+
+def contents(folder, pattern="all*"):
+    return {p.name: p.read_bytes() for p in folder.glob(pattern) if p.suffix != ".download"}
+
+
+def test_a_recording_that_has_taken_the_name_since_is_not_replaced(worn, tmp_path):
+    board = worn(21)
+    download(board, tmp_path / "all")
+    with virtual_patch(*board) as source:
+        qrstkit("stream", source, "--record", tmp_path / "all", "--force", "--seconds", 10)
+    before = contents(tmp_path)
+    done = download(board, tmp_path / "all")
+    assert (done.status, "--force" in done.err, contents(tmp_path)) == (2, True, before)
+
+
+def test_a_name_with_a_number_that_is_anothers_is_passed_over(worn, tmp_path):
+    (tmp_path / "all-1.hea").write_text("another's")
+    worn(11)
+    found = download(worn(11), tmp_path / "all", "--force", "--json").json
+    assert [Path(wear["record"]).name for wear in found["recordings"]] == ["all", "all-2"]
+    assert (tmp_path / "all-1.hea").read_text() == "another's"
+
+
+@pytest.mark.parametrize("options", [(), ("--force",)])
+def test_a_disk_that_fills_leaves_what_was_there(worn, tmp_path, monkeypatch, options):
+    def filling(file, data):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    download(worn(21), tmp_path / "all")
+    before, board = contents(tmp_path), worn(11, name="other" if options else "store")
+    with monkeypatch.context() as full:
+        full.setattr(signals, "append", filling)
+        done = download(board, tmp_path / "all", *options)
+    assert (done.status, "No space left" in done.err) == (2, True)
+    assert {name: contents(tmp_path)[name] for name in before} == before
+    assert not list(tmp_path.glob(".all*"))
+    assert download(board, tmp_path / "all", *options).status == 0
+    assert [path.name for path in tmp_path.glob("all.download*")] == ["all.download"]
+
+
+def test_a_stretch_that_the_file_has_lost_is_fetched_again_or_nothing_is_replaced(worn, tmp_path):
+    def spoil(at):
+        data = (tmp_path / "all.download").read_bytes()
+        (tmp_path / "all.download").write_bytes(data[:at] + bytes(15000) + data[at + 15000 :])
+
+    board = worn(41)
+    download(board, tmp_path / "all")
+    before = (tmp_path / "all.dat").read_bytes()
+    spoil(5000)
+    assert download(board, tmp_path / "all", "--json").json["checked"] == 4
+    with virtual_patch(*board) as source:
+        assert qrstkit("wear", "end", source, "--discard", "--timeout", 120).status == 0
+    spoil(25000)
+    done = download(board, tmp_path / "all")
+    assert (done.status, "left as it is" in done.err) == (2, True)
+    assert (tmp_path / "all.dat").read_bytes() == before
+
+
+def test_windows_that_the_flash_has_lost_are_counted(worn, tmp_path):
+    board = worn(3001, store_bytes=2**18)
+    image = bytearray((tmp_path / "store").read_bytes())
+    events = [at for at in range(0, len(image), 4096) if image[at : at + 6] == b"QLOG\1\1"]
+    full = next(at for at in events if image[at + 3900 : at + 3932] != b"\xff" * 32)
+    image[full + 1000 : full + 2000] = bytes(1000)
+    (tmp_path / "store").write_bytes(image)
+    done = download(board, tmp_path / "all", "--json")
+    assert 20 < done.json["missing_windows"] == 300 - done.json["windows"]
+    assert f"{done.json['missing_windows']} of 300 windows are missing" in done.err
+    assert [fault["kind"] for fault in logged(tmp_path / "all", "fault")] == ["damage"]
+
+
+def test_a_store_and_a_download_of_the_release_before_wears_open_whole(tmp_path):
+    """Two people, 21 s and 11 s under limb-v2, in one recording. The patch has another model."""
+    shutil.unpack_archive(V1 / "download.tar.xz", tmp_path, filter="data")
+    mixed = [w["digests"] for w in logged(tmp_path / "night", "window") if w["status"] == "ok"]
+    assert assert_replay_gives_the_logged_bits(tmp_path / "night") == 3
+    assert StreamLog.named(tmp_path / "night").started is None
+    board = [host_firmware(load_model()), "--store", tmp_path / "store.img"]
+    for name in ("night", "anew"):
+        found = download(board, tmp_path / name, "--json").json
+        assert found["resumed"] == (name == "night")
+        wears = [wear for wear in found["recordings"] if wear["windows"]][-2:]
+        assert [(wear["model"], wear["checked"]) for wear in wears] == [
+            ("limb-v2", 1),
+            ("limb-v2", 2),
+        ]
+        windows = [w for wear in wears[::-1] for w in logged(wear["record"], "window")]
+        assert [w["digests"] for w in windows if w["status"] == "ok"] == mixed
 
 
 def test_an_empty_store_writes_no_recording(worn, tmp_path):
