@@ -23,7 +23,7 @@ _REST = "stream"
 _STAGES = {
     "qrst_resample": "resample",
     "qrst_take_block": _REST,
-    "qrst_blank_spikes": "pacing",
+    "qrst_screen_block": "pacing",
     "qrst_filter_block": "filter",
     "qrst_detect_block": "detect",
     "qrst_detector_end": "detect",
@@ -187,7 +187,7 @@ def profile(
     if bundle.adc.is_default:
         del stages["resample"]
     if not bundle.constants.spike_counts:
-        del stages["pacing"]
+        stages["filter"] += stages.pop("pacing")
     stages["network"] += sum(layer.instructions for layer in layers)
     return Profile(
         core=core,

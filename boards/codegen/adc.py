@@ -12,9 +12,11 @@ def adc_context(adc: Adc) -> dict[str, object]:
     """What `qrstkit_model.h` and `constants.h` need to know of the converter."""
     resampling, weights = design(adc)
     reach = max(adc.max_count - adc.zero_count, adc.zero_count - adc.min_count)
+    largest = reach * _OVERSHOOT * adc.mv_per_count / MV_PER_COUNT
     return {
         "adc": adc,
         "resampling": resampling,
         "resampling_weights": weights.tolist(),
-        "adc_can_overflow": reach * _OVERSHOOT * adc.mv_per_count >= FULL_SCALE * MV_PER_COUNT,
+        "adc_can_overflow": largest >= FULL_SCALE,
+        "adc_can_wrap": largest >= 2**31,
     }

@@ -27,17 +27,22 @@ void qrst_averager_begin(qrst_t *q) {
     }
 }
 
-/* Add the distances at `count` slopes to `sum`, and give up once that reaches `bound`. */
+/* Add the distances at an even `count` of slopes to `sum`, and give up once that reaches `bound`. */
 static inline int32_t add_distances(const int16_t *beat, const int32_t *slopes, int count,
                                     int32_t size, int32_t sum, int32_t bound) {
     enum { STRIDE = MATCH_STRIDE * QRST_LEADS };
     const int32_t *end = slopes + count * QRST_LEADS;
     do {
         FOR_EACH_LEAD (lead) {
-            sum += abs32(slopes[lead] - size * (beat[STRIDE + lead] - beat[lead]));
+            const int32_t middle = beat[STRIDE + lead];
+            sum = add_abs(sum, slopes[lead] - size * (middle - beat[lead]));
+            sum = add_abs(sum, slopes[QRST_LEADS + lead] - size * (beat[2 * STRIDE + lead] - middle));
+            KEEP_ORDER(sum);
         }
-        beat += STRIDE;
-        slopes += QRST_LEADS;
+        beat += 2 * STRIDE;
+        slopes += 2 * QRST_LEADS;
+        OPAQUE(beat);
+        OPAQUE(slopes);
     } while (slopes != end && sum < bound);
     return sum;
 }
@@ -62,7 +67,7 @@ static int32_t align(const qrst_t *q, int32_t position, const struct qrst_templa
         FOR_EACH_LEAD (lead) {
             const int32_t slope = t->sums[point + MATCH_STRIDE_POINTS][lead] - t->sums[point][lead];
             shape.slopes[j][lead] = slope;
-            total += abs32(slope);
+            total = add_abs(total, slope);
         }
     }
 
@@ -102,7 +107,7 @@ OUT_OF_LINE static int32_t add_lead(const int16_t *beat, int32_t *sums, int32_t 
         UNROLLED for (int i = 0; i < GROUP * QRST_LEADS; i += QRST_LEADS) {
             const int32_t value = beat[i * BEAT_STEP_SAMPLES] - first, sum = sums[i];
             sums[i] = sum + value;
-            residual += abs32(size * value - sum);
+            residual = add_abs(residual, sum - size * value);
             KEEP_ORDER(residual);
         }
         beat += GROUP * BEAT_STEP_SAMPLES * QRST_LEADS;
@@ -246,7 +251,8 @@ void qrst_averaged_beat(qrst_t *q, const struct qrst_template *t) {
             least = slope;
         }
     }
-    /* The bias keeps the dividend positive, so that the division rounds down. */
+    /* The bias keeps the dividend positive, so that the division rounds down. A mean of
+     * differences of filtered samples fits 16 bits. */
     const int32_t bias = 65536;
     const uint32_t size = (uint32_t)t->size, inverse_q20 = (UINT32_C(1) << 20) / size;
     for (int lead = 0; lead < QRST_LEADS; lead++) {
@@ -254,7 +260,7 @@ void qrst_averaged_beat(qrst_t *q, const struct qrst_template *t) {
         for (int point = 0; point < BEAT_POINTS; point++) {
             const uint32_t dividend = (uint32_t)(t->sums[point][lead] + offset);
             const int32_t value = (int32_t)divide(dividend, size, inverse_q20) - bias;
-            AVERAGE(q)[point][lead] = (int16_t)clamp32(value, -32767, 32767);
+            AVERAGE(q)[point][lead] = (int16_t)value;
         }
     }
 }

@@ -10,11 +10,12 @@
 /* The curvature is a second difference over this many steps. */
 #define LAG_STEPS 4
 #define BLOCK_STEPS (BLOCK_SAMPLES / 2)
+#define ABOVE_ANY_ENVELOPE (INT32_C(1) << 30)
 
 void qrst_detector_begin(qrst_t *q) {
     struct qrst_detector *d = &q->detector;
     memset(d, 0, sizeof *d);
-    d->lowest = INT32_MAX;
+    d->lowest = ABOVE_ANY_ENVELOPE;
     d->floor_part_end = FLOOR_PART_SAMPLES;
     for (int i = 0; i < ACTIVITY_WORDS; i++) {
         d->activity[i] = q->carry[CARRY_ACTIVITY + i];
@@ -32,7 +33,11 @@ void qrst_detector_begin(qrst_t *q) {
 /* One lead's curvature at step m of the block. `z` is that lead at the block's first step. */
 static inline int32_t curvature(const int16_t *z, int m) {
     enum { STEP = 2 * QRST_LEADS };
-    return abs32(z[(m - 2 * LAG_STEPS) * STEP] - 2 * z[(m - LAG_STEPS) * STEP] + z[m * STEP]);
+    return z[(m - 2 * LAG_STEPS) * STEP] - 2 * z[(m - LAG_STEPS) * STEP] + z[m * STEP];
+}
+
+static inline bool is_flat(const int16_t *z, int m) {
+    return abs32(curvature(z, m)) <= FLAT_CURVATURE;
 }
 
 /* The sum of the leads' curvatures. Steps that share samples follow each other, to share loads. */
@@ -42,7 +47,8 @@ OUT_OF_LINE static void sum_activity(int32_t *restrict activity, const int16_t *
         int32_t sums[CHAIN] = {0};
         FOR_EACH_LEAD (lead) {
             UNROLLED for (int i = 0; i < CHAIN; i++) {
-                sums[i] += curvature(z + lead, i * LAG_STEPS);
+                const int32_t bend = curvature(z + lead, i * LAG_STEPS);
+                sums[i] = lead ? add_abs(sums[i], bend) : abs32(bend);
             }
             KEEP_ORDER(sums[0]);
         }
@@ -55,28 +61,41 @@ OUT_OF_LINE static void sum_activity(int32_t *restrict activity, const int16_t *
     for (int m = (CHAIN - 1) * LAG_STEPS; m < BLOCK_STEPS - LAG_STEPS; m++) {
         int32_t sum = 0;
         FOR_EACH_LEAD (lead) {
-            sum += curvature(z + lead, m);
+            sum = add_abs(sum, curvature(z + lead, m));
         }
         activity[m] = sum;
     }
 }
 
-/* Only the runs of flat steps at the block's ends can be long, and most end after one step. */
+/* Follow a lead's run of flat steps over a part of the window, which begins at `z`. Only the runs
+ * at the part's ends can be long, and most end after one step. */
 static inline void track_flat_run(struct qrst_detector *d, int lead, const int16_t *z) {
+    enum { STEPS = FLOOR_PART_SAMPLES / 2 };
     int32_t run = d->quiet_samples[lead];
-    if (RARELY(run + BLOCK_SAMPLES > FLAT_SAMPLES)) {
-        for (int m = 0; m < BLOCK_STEPS; m++) {
-            run = curvature(z, m) > FLAT_CURVATURE ? 0 : run + 2;
+    if (RARELY(run + FLOOR_PART_SAMPLES > FLAT_SAMPLES)) {
+        for (int m = 0; m < STEPS; m++) {
+            run = is_flat(z, m) ? run + 2 : 0;
             d->flat |= run > FLAT_SAMPLES;
         }
     } else {
-        int m = BLOCK_STEPS;
-        while (m && curvature(z, m - 1) <= FLAT_CURVATURE) {
+        int m = STEPS;
+        while (m && is_flat(z, m - 1)) {
             m--;
         }
-        run = (m ? 0 : run) + 2 * (BLOCK_STEPS - m);
+        run = (m ? 0 : run) + 2 * (STEPS - m);
     }
     d->quiet_samples[lead] = run;
+}
+
+OUT_OF_LINE static void end_part(qrst_t *q) {
+    struct qrst_detector *d = &q->detector;
+    const int16_t *first = samples_from(q, d->floor_part_end - FLOOR_PART_SAMPLES + 1);
+    for (int lead = 0; lead < QRST_LEADS; lead++) {
+        track_flat_run(d, lead, first + lead);
+    }
+    d->floor_part_end += FLOOR_PART_SAMPLES;
+    d->floor_sum += d->lowest;
+    d->lowest = ABOVE_ANY_ENVELOPE;
 }
 
 /* Whether a peak is large rather than sharp, as a tall T wave is. */
@@ -136,12 +155,16 @@ static int32_t moment_of(const int32_t *oldest) {
 
 /* Follow the envelope over steps `m` up to `end`. Returns the last step that set a top, or -1. */
 static inline int follow_envelope(struct qrst_detector *d, int m, int end) {
-    int32_t envelope = d->envelope, lowest = d->lowest, top_height = d->top_height;
+    int32_t envelope = d->envelope, top_height = d->top_height;
+    /* The lowest value is followed by way of the envelope's height above it. */
+    int32_t above_lowest = envelope - d->lowest;
     const int32_t *old = &d->activity[m], *stop = &d->activity[end], *top = NULL;
-    for (; old != stop; old++) {
+    while (old != stop) {
         const int32_t rise = old[ACTIVITY_WORDS] - old[0];
+        old++;
+        OPAQUE(old);
         envelope += rise;
-        lowest = min32(lowest, envelope);
+        above_lowest = max32(above_lowest + rise, 0);
         if (RARELY(envelope > top_height) && rise > 0) {
             top_height = envelope;
             top = old;
@@ -149,18 +172,14 @@ static inline int follow_envelope(struct qrst_detector *d, int m, int end) {
         }
     }
     d->envelope = envelope;
-    d->lowest = lowest;
+    d->lowest = envelope - above_lowest;
     d->top_height = top_height;
-    return top ? (int)(top - d->activity) : -1;
+    return top ? (int)(top - d->activity) - 1 : -1;
 }
 
 void qrst_detect_block(qrst_t *q) {
     struct qrst_detector *d = &q->detector;
-    const int16_t *first = samples_from(q, q->sample + 1);
-    sum_activity(&d->activity[ACTIVITY_WORDS], first);
-    for (int lead = 0; lead < QRST_LEADS; lead++) {
-        track_flat_run(d, lead, first + lead);
-    }
+    sum_activity(&d->activity[ACTIVITY_WORDS], samples_from(q, q->sample + 1));
 
     /* A top stands once it has been held, which takes at least a block. */
     for (int m = 0; m < BLOCK_STEPS;) {
@@ -177,9 +196,7 @@ void qrst_detect_block(qrst_t *q) {
         m = end;
     }
     if (q->sample + BLOCK_SAMPLES == d->floor_part_end) {
-        d->floor_part_end += FLOOR_PART_SAMPLES;
-        d->floor_sum += d->lowest;
-        d->lowest = INT32_MAX;
+        end_part(q);
     }
     copy_words(d->activity, &d->activity[BLOCK_STEPS], ACTIVITY_WORDS);
 }

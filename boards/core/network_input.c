@@ -12,7 +12,10 @@ static int32_t ramp(int point) {
 
 /* From 128ths to an input's own scale. */
 static int8_t to_port(int32_t value, int32_t gain_q16, int32_t zero_point) {
-    value = clamp32(value, -127, 127);
+    if (RARELY(value < -127 || value > 127)) {
+        value = value < 0 ? -127 : 127;
+        KEEP_ORDER(value);
+    }
     return (int8_t)clamp32(((value * gain_q16 + 32768) >> 16) + zero_point, -128, 127);
 }
 
@@ -44,15 +47,17 @@ static void write_context(const qrst_t *q, int32_t peak, int32_t t_peak, int32_t
 }
 
 void qrst_network_input(const qrst_t *q, int32_t noise_q4, int8_t *input) {
-    int32_t peak = 1;
-    int32_t t_peak = 1;
-    for (int point = 0; point < BEAT_POINTS; point++) {
-        int32_t size = 0;
+    int32_t peak = 1, t_peak = 1;
+    /* Few values set a new peak, so most take one comparison. */
+    for (int point = BEAT_POINTS - 1; point >= 0; point--) {
+        const uint32_t known = (uint32_t)(point > T_START_POINT ? t_peak : peak);
         FOR_EACH_LEAD (lead) {
-            size = max32(size, abs32(AVERAGE(q)[point][lead]));
+            const int32_t value = AVERAGE(q)[point][lead];
+            if (RARELY((uint32_t)value + known > 2 * known)) {
+                peak = max32(peak, abs32(value));
+                t_peak = max32(t_peak, abs32(value) * ramp(point) >> RAMP_BITS);
+            }
         }
-        peak = max32(peak, size);
-        t_peak = max32(t_peak, size * ramp(point) >> RAMP_BITS);
     }
     const int32_t qrs_gain_q16 = (127 << 16) / peak;
     const int32_t t_gain_q16 = (127 << 16) / max32(t_peak, peak >> MAX_T_GAIN_BITS);

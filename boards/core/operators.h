@@ -4,20 +4,6 @@
 
 #include "stages.h"
 
-/* Convolutions use Helium (MVE) or else the DSP instructions, where the core has them. Define
- * QRST_PORTABLE to do without assembly. */
-#if defined(__ARM_FEATURE_DSP) && defined(__thumb2__) && defined(__GNUC__) &&                      \
-    !defined(__ARM_BIG_ENDIAN) && !defined(__aarch64__) && !defined(QRST_PORTABLE)
-#define QRST_DSP 1
-#else
-#define QRST_DSP 0
-#endif
-#if QRST_DSP && defined(__ARM_FEATURE_MVE)
-#define QRST_HELIUM 1
-#else
-#define QRST_HELIUM 0
-#endif
-
 /* Defines a function whose body is assembly. The assembly takes its arguments in r0 to r3, leaves
  * r9 alone, and saves the other callee-saved registers itself. It is not a naked function, because
  * stack protection, instrumentation and coverage put code into those too. */

@@ -3,12 +3,8 @@
 
 #if SPIKE_COUNTS
 
-/* The frames that are checked together. They are even, and divide a block. */
-#define RUN_SAMPLES 10
 /* A spike falls back within this many samples of its jump. */
 #define FALLEN_SAMPLES 3
-/* A power of two, and no more than SPIKE_COUNTS. */
-#define CALM_STEP (SPIKE_COUNTS >= 4096 ? 4096 : SPIKE_COUNTS >= 1024 ? 1024 : 1)
 
 void qrst_pacing_begin(qrst_t *q) {
     const int32_t age = q->carry[CARRY_AGE];
@@ -19,37 +15,13 @@ void qrst_pacing_begin(qrst_t *q) {
 
 /* How far the leads went before the frame at `x`, in steps of two samples. */
 OUT_OF_LINE static uint32_t movement(const int32_t *x) {
-    uint32_t total = 0;
+    int32_t total = 0;
     for (int lead = 0; lead < QRST_LEADS; lead++, x++) {
         UNROLLED for (int back = 1; back < COUNTS_BEFORE; back += 2) {
-            total += (uint32_t)abs32(x[-back * QRST_LEADS] - x[-(back + 2) * QRST_LEADS]);
+            total = add_abs(total, x[-back * QRST_LEADS] - x[-(back + 2) * QRST_LEADS]);
         }
     }
-    return total;
-}
-
-/* Whether no count of a run is at a rail or steps by over CALM_STEP, so that none is a spike. That
- * is most runs, and takes a quarter of the work of blank_run. Any count may overflow a signed sum.
- */
-static inline bool is_calm(const int32_t *x) {
-    enum { L = QRST_LEADS, INNER = QRST_FULL_SCALE - 1 - RUN_SAMPLES * CALM_STEP };
-    uint32_t steps = 0;
-    for (const int32_t *end = x + L; x != end; x++) {
-        uint32_t before = (uint32_t)x[-L];
-        if (RARELY(before + INNER > 2 * INNER)) {
-            return false;
-        }
-        UNROLLED for (int n = 0; n < RUN_SAMPLES; n += 2) {
-            uint32_t middle = (uint32_t)x[n * L] + CALM_STEP;
-            const uint32_t after = (uint32_t)x[(n + 1) * L];
-            KEEP_ORDER(middle);
-            steps |= (middle - before) | (middle - after);
-            before = after;
-        }
-        /* Else this loop is unrolled too, for more flash than it saves time. */
-        KEEP_ORDER(x);
-    }
-    return steps < 2 * CALM_STEP;
+    return (uint32_t)total;
 }
 
 /* Whether the frame at `x` is still about as far from the held one as the latest jump has been. */
@@ -62,15 +34,16 @@ static bool is_lasting(struct qrst_pacing *p, const int32_t *x) {
     return p->farthest != 0;
 }
 
-OUT_OF_LINE static void blank_run(qrst_t *q, int32_t *x) {
+/* Mend a run of frames, and blank its spikes. */
+void qrst_blank_run(qrst_t *q, int32_t *x) {
     int32_t wait = q->pacing.wait;
     for (const int32_t *end = x + RUN_SAMPLES * QRST_LEADS; x != end; x += QRST_LEADS) {
         uint32_t jump = 0;
         FOR_EACH_LEAD (lead) {
-            if (RARELY(x[lead] <= -QRST_FULL_SCALE || x[lead] >= QRST_FULL_SCALE)) {
+            if (is_at_rail(x[lead])) {
                 qrst_mend(&q->filters, x + lead);
             }
-            jump += (uint32_t)abs32(x[lead] - x[lead - QRST_LEADS]);
+            jump = (uint32_t)add_abs((int32_t)jump, x[lead] - x[lead - QRST_LEADS]);
         }
         if (RARELY(wait)) {
             if (LASTING_JUMP_Q8 != 0 && q->pacing.farthest && is_lasting(&q->pacing, x) &&
@@ -93,15 +66,6 @@ OUT_OF_LINE static void blank_run(qrst_t *q, int32_t *x) {
         }
     }
     q->pacing.wait = wait;
-}
-
-void qrst_blank_spikes(qrst_t *q) {
-    int32_t *x = (int32_t *)q->counts + COUNTS_BEFORE * QRST_LEADS;
-    for (int run = 0; run < BLOCK_SAMPLES / RUN_SAMPLES; run++, x += RUN_SAMPLES * QRST_LEADS) {
-        if (RARELY(q->pacing.wait || !is_calm(x))) {
-            blank_run(q, x);
-        }
-    }
 }
 
 /* After qrst_filters_end, which sets the age. */

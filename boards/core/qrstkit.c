@@ -50,9 +50,14 @@ void qrst_set_trace(qrst_t *q, qrst_trace_fn trace, void *user) {
 
 uint32_t qrst_record(const qrst_t *q, int stage, uint32_t digest, const void *values, size_t count,
                      size_t width) {
-    for (size_t i = 0; i < count; i++) {
-        digest = digest_add(digest, width == 1 ? ((const int8_t *)values)[i]
-                                               : ((const int16_t *)values)[i]);
+    if (width == 1) {
+        for (const int8_t *value = values, *end = value + count; value != end; value++) {
+            digest = digest_add(digest, *value);
+        }
+    } else {
+        for (const int16_t *value = values, *end = value + count; value != end; value++) {
+            digest = digest_add(digest, *value);
+        }
     }
     trace_stage(q, stage, values, count * width);
     return digest;
@@ -121,9 +126,7 @@ OUT_OF_LINE static void end_window(qrst_t *q, qrst_result_t *result) {
 
 OUT_OF_LINE bool qrst_take_block(qrst_t *q, qrst_result_t *result) {
     q->waiting = 0;
-#if SPIKE_COUNTS
-    qrst_blank_spikes(q);
-#endif
+    qrst_screen_block(q);
     qrst_filter_block(q);
     qrst_detect_block(q);
     q->sample += BLOCK_SAMPLES;

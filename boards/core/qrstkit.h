@@ -127,8 +127,8 @@ typedef struct {
     struct qrst_resampler {
         /* Rows of `frames`: those filled, and where to stop. Then the window's other frames. */
         int32_t kept, due, later;
-        /* The row that the next output waits for, and how late it is, in 2500ths of a frame. */
-        int32_t awaited, lateness;
+        /* How long ago the next output was due, in 2500ths of a frame. */
+        int32_t lateness;
         int32_t missing, is_cold;
         uint32_t digest;
         int32_t frames[QRST_ADC_HISTORY_FRAMES + QRST_ADC_SPARE_FRAMES][QRST_LEADS];
@@ -140,9 +140,7 @@ typedef struct {
     } pacing;
     struct qrst_filters {
         int32_t missing, saturated;
-        struct qrst_lead_filter {
-            int32_t baseline, band_low, in_band;
-        } leads[QRST_LEADS];
+        int32_t baselines[QRST_LEADS];
     } filters;
     struct qrst_detector {
         int32_t envelope, top, top_height, top_moment;

@@ -17,17 +17,11 @@
 #define HAS_LONG_MULTIPLY 1
 #endif
 
-static const int16_t weights[][ADC_TAPS] = {ADC_WEIGHTS};
+/* An output takes this long, in whole frames and in 2500ths of one. */
+#define WHOLE_FRAMES (QRST_ADC_WINDOW_FRAMES / QRST_WINDOW_SAMPLES)
+#define FRACTION (QRST_ADC_WINDOW_FRAMES % QRST_WINDOW_SAMPLES)
 
-/* Move on to the frame that the next output waits for, and to how late that frame is for it. */
-static inline void step(int32_t *awaited, int32_t *lateness) {
-    *awaited += QRST_ADC_WINDOW_FRAMES / QRST_WINDOW_SAMPLES;
-    *lateness -= QRST_ADC_WINDOW_FRAMES % QRST_WINDOW_SAMPLES;
-    if (QRST_ADC_WINDOW_FRAMES % QRST_WINDOW_SAMPLES && *lateness < 0) {
-        *lateness += QRST_WINDOW_SAMPLES;
-        ++*awaited;
-    }
-}
+static const int16_t weights[][ADC_TAPS] = {ADC_WEIGHTS};
 
 void qrst_resampler_begin(qrst_t *q) {
     struct qrst_resampler *r = &q->resampler;
@@ -35,9 +29,8 @@ void qrst_resampler_begin(qrst_t *q) {
     r->kept = QRST_ADC_HISTORY_FRAMES;
     r->due = KEPT_FRAMES;
     r->later = QRST_ADC_WINDOW_FRAMES - QRST_ADC_SPARE_FRAMES;
-    r->awaited = QRST_ADC_HISTORY_FRAMES - 1;
-    r->lateness = r->missing = 0;
-    step(&r->awaited, &r->lateness);
+    r->lateness = -QRST_ADC_WINDOW_FRAMES;
+    r->missing = 0;
     r->is_cold = q->carry[CARRY_AGE] == 0;
     r->digest = DIGEST_START;
 }
@@ -75,93 +68,104 @@ static inline int32_t scale(int64_t sum) {
     const int32_t low = (int32_t)(((uint32_t)sum & 0xFFFF) * ADC_GAIN >> 16);
     return (high + low + (1 << (ADC_SHIFT - 17))) >> (ADC_SHIFT - 16);
 #elif IS_NARROW && !ADC_CAN_OVERFLOW && ADC_SHIFT >= 17 && ADC_SHIFT <= 32
-    /* Hidden from the compiler, which else multiplies by a positive constant in four steps. */
-    int32_t gain = ADC_GAIN << (32 - ADC_SHIFT);
-#ifdef __GNUC__
-    __asm__("" : "+r"(gain));
-#endif
-    return (int32_t)((sum * gain + (INT64_C(1) << 31)) >> 32);
+    return multiply_q32((int32_t)sum, ADC_GAIN << (32 - ADC_SHIFT));
 #else
-    const int64_t value = (sum * ADC_GAIN + (INT64_C(1) << (ADC_SHIFT - 1))) >> ADC_SHIFT;
-    if (ADC_CAN_OVERFLOW && RARELY(value < -QRST_FULL_SCALE || value > QRST_FULL_SCALE)) {
+    /* The gain of a converter with the pipeline's own scale is a power of two. */
+    enum { SHIFT = ADC_GAIN == 1 << 14 && ADC_SHIFT > 14 ? ADC_SHIFT - 14 : ADC_SHIFT };
+    if (SHIFT == ADC_SHIFT) {
+        OPAQUE(sum);
+        sum *= ADC_GAIN;
+    }
+    const int64_t value = (sum + (INT64_C(1) << (SHIFT - 1))) >> SHIFT;
+    const bool is_past_rail = ADC_CAN_WRAP ? value < -QRST_FULL_SCALE || value > QRST_FULL_SCALE
+                                           : (uint32_t)value + QRST_FULL_SCALE > 2 * QRST_FULL_SCALE;
+    if (ADC_CAN_OVERFLOW && RARELY(is_past_rail)) {
         return value > 0 ? QRST_FULL_SCALE : -QRST_FULL_SCALE;
     }
     return (int32_t)value;
 #endif
 }
 
-/* One lead's weighted sum. `oldest` steps by QRST_LEADS, and `row` begins with the newest tap. */
-static inline int64_t weigh(const int16_t *row, const int32_t *oldest) {
+/* One lead's weighted sum. `oldest` steps by QRST_LEADS, and `row` begins with the oldest tap. */
+static inline int64_t weigh(const int32_t *row, const int32_t *oldest) {
 #if IS_NARROW
     int32_t sum = 0;
     UNROLLED for (int tap = 0; tap < ADC_TAPS; tap++) {
-        sum += row[ADC_TAPS - 1 - tap] * oldest[tap * QRST_LEADS];
+        sum += row[tap] * oldest[tap * QRST_LEADS];
     }
     return sum;
 #elif HAS_LONG_MULTIPLY
     int64_t sum = 0;
     UNROLLED for (int tap = 0; tap < ADC_TAPS; tap++) {
-        sum += (int64_t)row[ADC_TAPS - 1 - tap] * oldest[tap * QRST_LEADS];
+        sum += (int64_t)row[tap] * oldest[tap * QRST_LEADS];
     }
     return sum;
 #else
     int32_t high = 0, low = 0;
     UNROLLED for (int tap = 0; tap < ADC_TAPS; tap++) {
-        high += row[ADC_TAPS - 1 - tap] * (oldest[tap * QRST_LEADS] >> 12);
-        low += row[ADC_TAPS - 1 - tap] * (oldest[tap * QRST_LEADS] & 0xFFF);
+        high += row[tap] * (oldest[tap * QRST_LEADS] >> 12);
+        low += row[tap] * (oldest[tap * QRST_LEADS] & 0xFFF);
     }
     return (int64_t)high * 4096 + low;
 #endif
 }
 
-/* Compute outputs until the block is full or the frames run out. Returns where they end. */
-OUT_OF_LINE static int32_t *interpolate(struct qrst_resampler *r, int32_t *out,
-                                        const int32_t *end) {
-    int32_t awaited = r->awaited, lateness = r->lateness;
-    uint32_t digest = r->digest;
-    for (; awaited < r->kept && out != end; out += QRST_LEADS) {
-        int32_t age = lateness + ADC_OFFSET, first = awaited - ADC_SKIP_FRAMES - (ADC_TAPS - 1);
-        if (QRST_ADC_WINDOW_FRAMES % QRST_WINDOW_SAMPLES == 0) {
-            age = ADC_OFFSET;
-        } else if (age >= QRST_WINDOW_SAMPLES) {
-            age -= QRST_WINDOW_SAMPLES;
-            first--;
+/* Compute the outputs from `out` up to `end`. The first has its oldest tap at `oldest`, and lies
+ * `age` 2500ths of a frame before the middle of its taps. Returns the new digest. */
+OUT_OF_LINE static uint32_t interpolate(const int32_t *oldest, int32_t age, int32_t *out,
+                                        const int32_t *end, uint32_t digest) {
+    do {
+        const int16_t *table = weights[((FRACTION ? age : ADC_OFFSET) * ADC_PHASE_GAIN_Q16 + 32768) >> 16];
+        int32_t row[ADC_TAPS];
+        UNROLLED for (int tap = 0; tap < ADC_TAPS; tap++) {
+            row[tap] = table[ADC_TAPS - 1 - tap];
+            if (!IS_NARROW && HAS_LONG_MULTIPLY && (FRACTION || row[tap])) {
+                OPAQUE(row[tap]);
+            }
         }
-        const int16_t *row = weights[(age * ADC_PHASE_GAIN_Q16 + 32768) >> 16];
-        const int32_t *oldest = (const int32_t *)r->frames + first * QRST_LEADS;
         FOR_EACH_LEAD (lead) {
-            digest = digest_add(digest, out[lead] = scale(weigh(row, oldest + lead)));
+            digest = digest_add(digest, *out++ = scale(weigh(row, oldest + lead)));
+            KEEP_ORDER(digest);
         }
-        step(&awaited, &lateness);
-    }
-    r->awaited = awaited;
-    r->lateness = lateness;
-    r->digest = digest;
-    return out;
+        oldest += WHOLE_FRAMES * QRST_LEADS;
+        age -= FRACTION;
+        if (FRACTION && age < 0) {
+            age += QRST_WINDOW_SAMPLES;
+            oldest += QRST_LEADS;
+        }
+    } while (out != end);
+    return digest;
 }
 
 OUT_OF_LINE bool qrst_resample(qrst_t *q, qrst_result_t *result) {
     struct qrst_resampler *r = &q->resampler;
     int32_t *block = (int32_t *)q->counts + COUNTS_BEFORE * QRST_LEADS;
-    const int32_t *end = block + BLOCK_SAMPLES * QRST_LEADS;
     /* A step from zero to the first count would outlast the baseline's quick start. */
     for (int row = 0; r->is_cold && row < QRST_ADC_HISTORY_FRAMES; row++) {
         memcpy(r->frames[row], r->frames[QRST_ADC_HISTORY_FRAMES], sizeof r->frames[0]);
     }
     r->is_cold = false;
-    const int32_t *out;
-    while ((out = interpolate(r, block + q->waiting, end)) == end) {
-        trace_stage(q, QRST_STAGE_RESAMPLED, block, BLOCK_SAMPLES * sizeof q->counts[0]);
-        if (qrst_take_block(q, result)) {
-            return true;
+    r->lateness += (r->kept - QRST_ADC_HISTORY_FRAMES) * QRST_WINDOW_SAMPLES;
+    while (r->lateness >= 0) {
+        const int32_t count =
+            min32(r->lateness / QRST_ADC_WINDOW_FRAMES + 1, BLOCK_SAMPLES - q->waiting);
+        const int32_t age = r->lateness + ADC_OFFSET;
+        const int32_t first = r->kept - ADC_SKIP_FRAMES - age / QRST_WINDOW_SAMPLES - ADC_TAPS;
+        int32_t *out = block + q->waiting * QRST_LEADS;
+        r->digest = interpolate((const int32_t *)r->frames + first * QRST_LEADS,
+                                age % QRST_WINDOW_SAMPLES, out, out + count * QRST_LEADS, r->digest);
+        r->lateness -= count * QRST_ADC_WINDOW_FRAMES;
+        q->waiting += count;
+        if (q->waiting == BLOCK_SAMPLES) {
+            trace_stage(q, QRST_STAGE_RESAMPLED, block, BLOCK_SAMPLES * sizeof q->counts[0]);
+            if (qrst_take_block(q, result)) {
+                return true;
+            }
         }
     }
-    /* In counts here, which spares a division. */
-    q->waiting = (int32_t)(out - block);
 
     const int32_t next = min32(r->later, QRST_ADC_SPARE_FRAMES);
     copy_words(r->frames, r->frames[QRST_ADC_SPARE_FRAMES], QRST_ADC_HISTORY_FRAMES * QRST_LEADS);
-    r->awaited -= QRST_ADC_SPARE_FRAMES;
     r->kept = QRST_ADC_HISTORY_FRAMES;
     r->due = QRST_ADC_HISTORY_FRAMES + next;
     r->later -= next;

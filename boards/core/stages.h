@@ -4,6 +4,7 @@
 #define QRST_STAGES_H
 
 #include "constants.h"
+#include "intrinsics.h"
 #include "qrstkit.h"
 
 #if __STDC_HOSTED__
@@ -30,6 +31,8 @@ enum { OUTSIDE = -2, UNMATCHED = -1 };
 /* A block is filtered a lead at a time, so that a filter's state stays in registers. */
 #define BLOCK_SAMPLES 50
 #define COUNTS_BEFORE 7
+/* The frames that are screened together. They are even, and divide a block. */
+#define RUN_SAMPLES 10
 
 typedef int16_t frame_t[QRST_LEADS];
 
@@ -45,65 +48,7 @@ static inline const int16_t *samples_from(const qrst_t *q, int32_t at) {
 /* The averaged beat, [BEAT_POINTS][QRST_LEADS], from qrst_averaged_beat until the next window. */
 #define AVERAGE(q) ((q)->filtered)
 
-/* For a short loop whose count is known. A sanitizer's checks would be unrolled too, slowly. */
-#if defined(__SANITIZE_ADDRESS__)
-#define UNROLLED
-#elif defined(__clang__)
-#define UNROLLED _Pragma("clang loop unroll(full)")
-#elif defined(__GNUC__) && __GNUC__ >= 8
-#define UNROLLED _Pragma("GCC unroll 64")
-#else
-#define UNROLLED
-#endif
 #define FOR_EACH_LEAD(lead) UNROLLED for (int lead = 0; lead < QRST_LEADS; lead++)
-
-/* Keeps a hot loop's registers to itself, and a stage visible to a profiler. */
-#ifdef __GNUC__
-#define OUT_OF_LINE __attribute__((noinline))
-#define RARELY(condition) __builtin_expect(!!(condition), 0)
-#else
-#define OUT_OF_LINE
-#define RARELY(condition) (condition)
-#endif
-
-/* Has a value computed by here. In an unrolled loop a compiler would else put its work off, or load
- * everything first, and then run out of registers. It emits no instruction. */
-#ifdef __GNUC__
-#define KEEP_ORDER(value) __asm__ volatile("" : "+r"(value) : : "memory")
-#else
-#define KEEP_ORDER(value) (void)0
-#endif
-
-/* Copy aligned words to a lower address, or between arrays. The C libraries of small targets often
- * copy a byte at a time, while a structure's assignment loads and stores several registers. */
-static inline void copy_words(void *to, const void *from, size_t words) {
-    typedef union {
-        int32_t word;
-        int16_t halves[2];
-    } word_t;
-    typedef struct {
-        word_t words[4];
-    } group_t;
-    word_t *out = to;
-    const word_t *in = from;
-    for (size_t left = words / 8; left; left--, out += 8, in += 8) {
-        *(group_t *)out = *(const group_t *)in;
-        *(group_t *)(out + 4) = *(const group_t *)(in + 4);
-        KEEP_ORDER(out);
-    }
-    if (words & 4) {
-        *(group_t *)out = *(const group_t *)in;
-        out += 4;
-        in += 4;
-    }
-    if (words & 2) {
-        *out++ = *in++;
-        *out++ = *in++;
-    }
-    if (words & 1) {
-        *out = *in;
-    }
-}
 
 #define DIGEST_START UINT32_C(2166136261)
 
@@ -144,12 +89,20 @@ void qrst_resampler_begin(qrst_t *q);
 bool qrst_resample(qrst_t *q, qrst_result_t *result);
 void qrst_resampler_end(qrst_t *q, qrst_result_t *result);
 
+static inline bool is_at_rail(int32_t count) {
+    return RARELY(count <= -QRST_FULL_SCALE || count >= QRST_FULL_SCALE);
+}
+
+/* Hold the last count in place of a missing one, and clip one that is past the rails. */
+void qrst_mend(struct qrst_filters *f, int32_t *x);
+/* Mend the block's counts, and blank its spikes. */
+void qrst_screen_block(qrst_t *q);
+
 void qrst_pacing_begin(qrst_t *q);
-void qrst_blank_spikes(qrst_t *q);
+void qrst_blank_run(qrst_t *q, int32_t *x);
 void qrst_pacing_end(qrst_t *q, qrst_result_t *result);
 
 void qrst_filters_begin(qrst_t *q);
-void qrst_mend(struct qrst_filters *f, int32_t *x);
 void qrst_filter_block(qrst_t *q);
 void qrst_filters_end(qrst_t *q);
 
