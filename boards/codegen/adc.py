@@ -16,7 +16,7 @@ def adc_context(adc: Adc) -> dict[str, object]:
     return {
         "adc": adc,
         "resampling": resampling,
-        "resampling_weights": weights.tolist(),
+        "resampling_weights": weights[:, ::-1].tolist(),
         "adc_can_overflow": largest >= FULL_SCALE,
         "adc_can_wrap": largest >= 2**31,
     }

@@ -26,7 +26,7 @@ from .dsp_scaling import Scaling, dsp_scaling
 _REACH = 4095
 #: The most taps in the body of a loop, by the kernel's points. More would cost flash, and fewer
 #: instructions. A kernel of under three points is a dense layer, or runs once for a layer's rest.
-_UNROLLED_TAPS = {1: 8, 2: 4, 3: 9}
+_UNROLLED_TAPS = {1: 12, 2: 4, 3: 9}
 #: With few inputs, a depthwise layer is quicker as a full one whose other weights are zero.
 _MOST_DEPTHWISE_INPUTS = 8
 

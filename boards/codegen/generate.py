@@ -19,8 +19,6 @@ from .plan import plan_network
 from .self_test import self_test_answer, self_test_gain_q16
 
 _HERE = Path(__file__).parent
-#: Room for five blocks of filtered frames before the history must be moved up, and a row to end on.
-_SPARE_FRAMES = 5 * 20 + 1
 
 
 def library_sources(bundle: Bundle, arena_bytes: int | None = None) -> dict[str, str]:
@@ -35,17 +33,12 @@ def library_sources(bundle: Bundle, arena_bytes: int | None = None) -> dict[str,
     """
     network, k = bundle.network, bundle.constants
     plan = plan_network(network) if network else None
-    history = (k.beat_points - 1) * k.beat_step_samples + 2 * (k.max_lag_samples + 1)
-    # The history is moved in words, so it is an even number of frames.
-    history += history % 2
     context = {
         "model_hash": bundle.hash,
         "leads": bundle.leads,
         "constants": k,
         "network": network,
         "ports": _port_constants(network) if network else {},
-        "history_frames": history,
-        "kept_frames": history + _SPARE_FRAMES,
         "arena_bytes": arena_bytes or (plan.arena_bytes if plan else 4),
         "faults": wiring.named_faults(bundle.leads),
         "arms_swapped_fault": wiring.fault_number(wiring.ARMS_SWAPPED, bundle.leads),

@@ -7,6 +7,7 @@ from ...device_sim.adc import DEFAULT_ADC, Adc
 from ...device_sim.bundle import Bundle
 from ...device_sim.pipeline.constants import MV_PER_COUNT, RATE_HZ
 from ...device_sim.result import WindowResult
+from ...device_sim.settings import DeviceSettings
 from ...device_sim.simulator import Simulator
 
 #: No wave of the signal is larger, in the pipeline's counts.
@@ -45,5 +46,6 @@ def self_test_counts(leads: int, adc: Adc = DEFAULT_ADC) -> NDArray[np.int32]:
 
 def self_test_answer(bundle: Bundle) -> WindowResult:
     """Return what the simulator makes of the self-test's signal."""
-    (result,) = Simulator(bundle).push(self_test_counts(len(bundle.leads), bundle.adc))
+    simulator = Simulator(bundle, settings=DeviceSettings(wiring_checked=True))
+    (result,) = simulator.push(self_test_counts(len(bundle.leads), bundle.adc))
     return result

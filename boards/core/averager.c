@@ -27,7 +27,8 @@ void qrst_averager_begin(qrst_t *q) {
     }
 }
 
-/* Add the distances at an even `count` of slopes to `sum`, and give up once that reaches `bound`. */
+/* Add the distances at an even `count` of slopes to `sum`, and give up once that reaches `bound`.
+ */
 static inline int32_t add_distances(const int16_t *beat, const int32_t *slopes, int count,
                                     int32_t size, int32_t sum, int32_t bound) {
     enum { STRIDE = MATCH_STRIDE * QRST_LEADS };
@@ -36,7 +37,8 @@ static inline int32_t add_distances(const int16_t *beat, const int32_t *slopes, 
         FOR_EACH_LEAD (lead) {
             const int32_t middle = beat[STRIDE + lead];
             sum = add_abs(sum, slopes[lead] - size * (middle - beat[lead]));
-            sum = add_abs(sum, slopes[QRST_LEADS + lead] - size * (beat[2 * STRIDE + lead] - middle));
+            sum =
+                add_abs(sum, slopes[QRST_LEADS + lead] - size * (beat[2 * STRIDE + lead] - middle));
             KEEP_ORDER(sum);
         }
         beat += 2 * STRIDE;
@@ -181,7 +183,7 @@ void qrst_gather_beat(qrst_t *q) {
     const int32_t height = q->peaks.heights[i];
     int32_t at = q->peaks.positions[i];
     q->recent_height = max32(height, q->recent_height - (q->recent_height >> 3));
-    if (at - BEAT_LEAD_IN_SAMPLES - (MAX_LAG_SAMPLES + 1) < 0) {
+    if (beat_start(at) < 0) {
         return;
     }
     q->peaks.member_of[i] = UNMATCHED;

@@ -40,18 +40,47 @@ static inline bool is_flat(const int16_t *z, int m) {
     return abs32(curvature(z, m)) <= FLAT_CURVATURE;
 }
 
-/* The sum of the leads' curvatures. Steps that share samples follow each other, to share loads. */
+/* Steps that share samples follow each other, to share loads. A block has this many in a chain. */
+#define CHAIN (BLOCK_STEPS / LAG_STEPS)
+
+#if QRST_DSP
+/* The leads that are taken two to a word. An odd sample's frame ends on a word's boundary. */
+#define PAIRED_LEADS (QRST_LEADS / 2 * 2)
+
+/* Add two leads' curvatures to a chain's sums, as differences of slopes that fit 16 bits. */
+static inline void add_two_leads(int32_t sums[CHAIN], const int16_t *z) {
+    const word_t *words = (const word_t *)z;
+    enum { LAG_WORDS = LAG_STEPS * QRST_LEADS };
+    int32_t last = words[-LAG_WORDS].word;
+    int32_t last_slopes = subtract_halves(last, words[-2 * LAG_WORDS].word);
+    UNROLLED for (int i = 0; i < CHAIN; i++) {
+        const int32_t samples = words[i * LAG_WORDS].word, slopes = subtract_halves(samples, last);
+        sums[i] = add_distances_of_halves(sums[i], slopes, last_slopes);
+        last = samples;
+        last_slopes = slopes;
+    }
+}
+#else
+#define PAIRED_LEADS 0
+#endif
+
+/* The sum of the leads' curvatures at each step. */
 OUT_OF_LINE static void sum_activity(int32_t *restrict activity, const int16_t *restrict z) {
-    enum { CHAIN = BLOCK_STEPS / LAG_STEPS };
     for (int first = 0; first < LAG_STEPS; first++) {
         int32_t sums[CHAIN] = {0};
-        FOR_EACH_LEAD (lead) {
+        UNROLLED for (int lead = 0; lead < QRST_LEADS - PAIRED_LEADS; lead++) {
             UNROLLED for (int i = 0; i < CHAIN; i++) {
                 const int32_t bend = curvature(z + lead, i * LAG_STEPS);
                 sums[i] = lead ? add_abs(sums[i], bend) : abs32(bend);
             }
             KEEP_ORDER(sums[0]);
         }
+#if QRST_DSP
+        UNROLLED for (int lead = QRST_LEADS - PAIRED_LEADS; lead < QRST_LEADS; lead += 2) {
+            add_two_leads(sums, z + lead);
+            KEEP_ORDER(sums[0]);
+        }
+#endif
         UNROLLED for (int i = 0; i < CHAIN; i++) {
             activity[i * LAG_STEPS] = sums[i];
         }
@@ -119,7 +148,7 @@ static uint8_t sharpness(const qrst_t *q, int32_t position, int32_t height) {
     int32_t bends = 0;
     for (const int16_t *end = x + (REACH + 1) * STEP; x != end; x += STEP) {
         FOR_EACH_LEAD (lead) {
-            bends += abs32(2 * x[lead] - x[lead - STEP] - x[lead + STEP]);
+            bends = add_abs(bends, 2 * x[lead] - x[lead - STEP] - x[lead + STEP]);
         }
     }
     const uint32_t ratio = ((uint32_t)bends << 8) / (uint32_t)((height >> 1) + 1);

@@ -36,7 +36,7 @@ OUT_OF_LINE static void filter_reference(struct qrst_filters *f, int lead, const
         int32_t run = shift == HIGHPASS_SHIFT ? left : clamp32(slower_at(shift) - age, 0, left);
         left -= run;
         age += run;
-        for (; run; run--, x += L, filtered += L) {
+        for (const int32_t *end = x + run * L; x != end; x += L, filtered += L) {
             const int32_t smooth = x[0] + x[-7 * L] + 2 * (x[-L] + x[-6 * L]) +
                                    3 * (x[-2 * L] + x[-5 * L]) + 4 * (x[-3 * L] + x[-4 * L]);
             baseline += (smooth - baseline) >> shift;
@@ -90,9 +90,16 @@ OUT_OF_LINE static uint32_t digest_block(uint32_t digest, const int16_t *block) 
     enum { PART = 10 * QRST_LEADS };
     for (const int16_t *end = block + BLOCK_SAMPLES * QRST_LEADS; block != end; block += PART) {
 #if QRST_THUMB2
-        const word_t *words = (const word_t *)block;
-        UNROLLED for (int i = 0; i < PART / 2; i++) {
-            digest = digest_add(digest_add(digest, (int16_t)words[i].word), words[i].word >> 16);
+        /* Ten samples are loaded at once. */
+        UNROLLED for (int first = 0; first < PART / 2; first += 5) {
+            int32_t words[5];
+            UNROLLED for (int i = 0; i < 5; i++) {
+                words[i] = ((const word_t *)block)[first + i].word;
+            }
+            UNROLLED for (int i = 0; i < 5; i++) {
+                KEEP_ORDER(digest);
+                digest = digest_add(digest_add(digest, (int16_t)words[i]), words[i] >> 16);
+            }
         }
 #else
         UNROLLED for (int i = 0; i < PART; i++) {
@@ -108,8 +115,8 @@ void qrst_filter_block(qrst_t *q) {
     struct qrst_filters *f = &q->filters;
     if (q->sample + BLOCK_SAMPLES - q->first_kept >= QRST_KEPT_FRAMES) {
         int16_t *kept = (int16_t *)q->filtered;
-        const int32_t dropped = q->sample - HISTORY_SAMPLES - q->first_kept;
-        copy_words(kept, kept + dropped * QRST_LEADS, HISTORY_SAMPLES * QRST_LEADS / 2);
+        const int32_t dropped = q->sample - QRST_HISTORY_FRAMES - q->first_kept;
+        copy_words(kept, kept + dropped * QRST_LEADS, QRST_HISTORY_FRAMES * QRST_LEADS / 2);
         q->first_kept += dropped;
     }
     int16_t *block = (int16_t *)q->filtered + (q->sample - q->first_kept) * QRST_LEADS;

@@ -68,6 +68,26 @@ static inline int32_t add_abs(int32_t sum, int32_t value) {
 #endif
 }
 
+#if QRST_DSP
+/* a - b, in each signed half of the words. */
+static inline int32_t subtract_halves(int32_t a, int32_t b) {
+    __asm__("ssub16 %0, %1, %2" : "=r"(a) : "r"(a), "r"(b) : "cc");
+    return a;
+}
+
+/* sum + |a - b| of the low halves + |a - b| of the high halves. */
+static inline int32_t add_distances_of_halves(int32_t sum, int32_t a, int32_t b) {
+    uint32_t rise, fall;
+    __asm__("ssub16 %1, %3, %2\n"
+            "ssub16 %0, %2, %3\n"
+            "sel %0, %0, %1"
+            : "=r"(rise), "=&r"(fall)
+            : "r"(a), "r"(b)
+            : "cc");
+    return sum + (int32_t)(rise & 0xFFFF) + (int32_t)(rise >> 16);
+}
+#endif
+
 /* a * b / 2^32, rounded half up. */
 static inline int32_t multiply_q32(int32_t a, int32_t b) {
 #if QRST_DSP

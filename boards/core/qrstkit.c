@@ -4,7 +4,7 @@
 /* Every window starts from the carry alone, so the carry cannot lack anything that matters. */
 static void begin_window(qrst_t *q) {
     q->sample = 0;
-    q->first_kept = -HISTORY_SAMPLES;
+    q->first_kept = -QRST_HISTORY_FRAMES;
     q->filtered_digest = DIGEST_START;
 #if QRST_HAS_ADC
     qrst_resampler_begin(q);
@@ -131,7 +131,7 @@ OUT_OF_LINE bool qrst_take_block(qrst_t *q, qrst_result_t *result) {
     qrst_detect_block(q);
     q->sample += BLOCK_SAMPLES;
     while (q->next_peak < q->peaks.count &&
-           beat_due_at(q->peaks.positions[q->next_peak]) < q->sample) {
+           beat_start(q->peaks.positions[q->next_peak]) + QRST_BEAT_SPAN < q->sample) {
         qrst_gather_beat(q);
     }
     if (q->sample < QRST_WINDOW_SAMPLES) {

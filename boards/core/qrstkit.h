@@ -111,6 +111,12 @@ typedef struct {
 typedef void (*qrst_trace_fn)(void *user, int stage, const void *data, size_t bytes);
 
 #define QRST_ADC_SPARE_FRAMES 32
+/* From the first sample of a beat to its last, with room on both sides to move it. */
+#define QRST_BEAT_MARGIN (QRST_MAX_LAG_SAMPLES + 1)
+#define QRST_BEAT_SPAN ((QRST_BEAT_POINTS - 1) * QRST_BEAT_STEP_SAMPLES + 2 * QRST_BEAT_MARGIN)
+/* That much is kept, in whole words; and then two blocks, and a row to end on. */
+#define QRST_HISTORY_FRAMES (QRST_BEAT_SPAN + QRST_BEAT_SPAN % 2)
+#define QRST_KEPT_FRAMES (QRST_HISTORY_FRAMES + 2 * 50 + 1)
 
 /* The state of one stream. Allocate it anywhere; its members are private and may change. */
 typedef struct {

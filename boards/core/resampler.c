@@ -21,7 +21,8 @@
 #define WHOLE_FRAMES (QRST_ADC_WINDOW_FRAMES / QRST_WINDOW_SAMPLES)
 #define FRACTION (QRST_ADC_WINDOW_FRAMES % QRST_WINDOW_SAMPLES)
 
-static const int16_t weights[][ADC_TAPS] = {ADC_WEIGHTS};
+/* A row for each phase, the oldest tap first. */
+static const int32_t weights[][ADC_TAPS] = {ADC_WEIGHTS};
 
 void qrst_resampler_begin(qrst_t *q) {
     struct qrst_resampler *r = &q->resampler;
@@ -51,13 +52,19 @@ OUT_OF_LINE static void mend_frame(qrst_t *q, const int32_t *counts, int32_t *fr
 }
 
 static inline void keep_frame(qrst_t *q, const int32_t *counts, int32_t *frame) {
+    int32_t given[QRST_LEADS];
     FOR_EACH_LEAD (lead) {
-        const int32_t count = counts[lead];
-        if (RARELY(count <= QRST_ADC_MIN || count >= QRST_ADC_MAX)) {
+        given[lead] = counts[lead];
+    }
+    FOR_EACH_LEAD (lead) {
+        KEEP_ORDER(given[lead]);
+        if (RARELY(given[lead] <= QRST_ADC_MIN || given[lead] >= QRST_ADC_MAX)) {
             mend_frame(q, counts, frame);
             return;
         }
-        frame[lead] = count - QRST_ADC_ZERO;
+    }
+    FOR_EACH_LEAD (lead) {
+        frame[lead] = given[lead] - QRST_ADC_ZERO;
     }
 }
 
@@ -77,16 +84,14 @@ static inline int32_t scale(int64_t sum) {
         sum *= ADC_GAIN;
     }
     const int64_t value = (sum + (INT64_C(1) << (SHIFT - 1))) >> SHIFT;
-    const bool is_past_rail = ADC_CAN_WRAP ? value < -QRST_FULL_SCALE || value > QRST_FULL_SCALE
-                                           : (uint32_t)value + QRST_FULL_SCALE > 2 * QRST_FULL_SCALE;
-    if (ADC_CAN_OVERFLOW && RARELY(is_past_rail)) {
-        return value > 0 ? QRST_FULL_SCALE : -QRST_FULL_SCALE;
+    if (ADC_CAN_WRAP && RARELY(value != (int32_t)value)) {
+        return value > 0 ? INT32_MAX : INT32_MIN;
     }
     return (int32_t)value;
 #endif
 }
 
-/* One lead's weighted sum. `oldest` steps by QRST_LEADS, and `row` begins with the oldest tap. */
+/* One lead's weighted sum. `oldest` steps by QRST_LEADS. */
 static inline int64_t weigh(const int32_t *row, const int32_t *oldest) {
 #if IS_NARROW
     int32_t sum = 0;
@@ -111,29 +116,67 @@ static inline int64_t weigh(const int32_t *row, const int32_t *oldest) {
 }
 
 /* Compute the outputs from `out` up to `end`. The first has its oldest tap at `oldest`, and lies
- * `age` 2500ths of a frame before the middle of its taps. Returns the new digest. */
-OUT_OF_LINE static uint32_t interpolate(const int32_t *oldest, int32_t age, int32_t *out,
-                                        const int32_t *end, uint32_t digest) {
+ * `age` 2500ths of a frame before the middle of its taps. */
+OUT_OF_LINE static void interpolate(const int32_t *oldest, int32_t age, int32_t *out,
+                                    const int32_t *end) {
+    enum { HALF_Q16 = 32768 };
+    /* The row of the weights, with its rounding. */
+    int32_t phase_q16 = (FRACTION ? age : ADC_OFFSET) * ADC_PHASE_GAIN_Q16 + HALF_Q16;
+    int32_t phase_step_q16 = FRACTION * ADC_PHASE_GAIN_Q16;
+    const int32_t (*table)[ADC_TAPS] = weights;
+    if (FRACTION) {
+        OPAQUE(table);
+        OPAQUE(phase_step_q16);
+    }
     do {
-        const int16_t *table = weights[((FRACTION ? age : ADC_OFFSET) * ADC_PHASE_GAIN_Q16 + 32768) >> 16];
+        if (FRACTION && RARELY(phase_q16 < HALF_Q16)) {
+            phase_q16 += QRST_WINDOW_SAMPLES * ADC_PHASE_GAIN_Q16;
+            oldest += QRST_LEADS;
+            KEEP_ORDER(oldest);
+        }
+        const int32_t *stored = table[phase_q16 >> 16];
         int32_t row[ADC_TAPS];
+        if (FRACTION) {
+            OPAQUE(stored);
+        }
         UNROLLED for (int tap = 0; tap < ADC_TAPS; tap++) {
-            row[tap] = table[ADC_TAPS - 1 - tap];
-            if (!IS_NARROW && HAS_LONG_MULTIPLY && (FRACTION || row[tap])) {
+            row[tap] = stored[tap];
+            /* Else a compiler takes a constant's products in all 64 bits. */
+            if (!IS_NARROW && HAS_LONG_MULTIPLY && !FRACTION && row[tap]) {
                 OPAQUE(row[tap]);
             }
         }
         FOR_EACH_LEAD (lead) {
-            digest = digest_add(digest, *out++ = scale(weigh(row, oldest + lead)));
+            out[lead] = scale(weigh(row, oldest + lead));
+            KEEP_ORDER(oldest);
+        }
+        out += QRST_LEADS;
+        oldest += WHOLE_FRAMES * QRST_LEADS;
+        phase_q16 -= phase_step_q16;
+    } while (out != end);
+}
+
+OUT_OF_LINE static void clip_pair(int32_t pair[2]) {
+    pair[0] = clamp32(pair[0], -QRST_FULL_SCALE, QRST_FULL_SCALE);
+    pair[1] = clamp32(pair[1], -QRST_FULL_SCALE, QRST_FULL_SCALE);
+}
+
+/* Clip a block of outputs to the pipeline's rails, and add them to a digest. */
+OUT_OF_LINE static uint32_t finish_block(uint32_t digest, int32_t *block) {
+    enum { PART = 10 * QRST_LEADS };
+    for (const int32_t *end = block + BLOCK_SAMPLES * QRST_LEADS; block != end; block += PART) {
+        UNROLLED for (int i = 0; i < PART; i += 2) {
+            int32_t first = block[i], second = block[i + 1];
+            if (ADC_CAN_OVERFLOW && (is_at_rail(first) || is_at_rail(second))) {
+                clip_pair(block + i);
+                first = block[i];
+                second = block[i + 1];
+            }
+            digest = digest_add(digest_add(digest, first), second);
             KEEP_ORDER(digest);
         }
-        oldest += WHOLE_FRAMES * QRST_LEADS;
-        age -= FRACTION;
-        if (FRACTION && age < 0) {
-            age += QRST_WINDOW_SAMPLES;
-            oldest += QRST_LEADS;
-        }
-    } while (out != end);
+        OPAQUE(block);
+    }
     return digest;
 }
 
@@ -152,11 +195,12 @@ OUT_OF_LINE bool qrst_resample(qrst_t *q, qrst_result_t *result) {
         const int32_t age = r->lateness + ADC_OFFSET;
         const int32_t first = r->kept - ADC_SKIP_FRAMES - age / QRST_WINDOW_SAMPLES - ADC_TAPS;
         int32_t *out = block + q->waiting * QRST_LEADS;
-        r->digest = interpolate((const int32_t *)r->frames + first * QRST_LEADS,
-                                age % QRST_WINDOW_SAMPLES, out, out + count * QRST_LEADS, r->digest);
+        interpolate((const int32_t *)r->frames + first * QRST_LEADS, age % QRST_WINDOW_SAMPLES, out,
+                    out + count * QRST_LEADS);
         r->lateness -= count * QRST_ADC_WINDOW_FRAMES;
         q->waiting += count;
         if (q->waiting == BLOCK_SAMPLES) {
+            r->digest = finish_block(r->digest, block);
             trace_stage(q, QRST_STAGE_RESAMPLED, block, BLOCK_SAMPLES * sizeof q->counts[0]);
             if (qrst_take_block(q, result)) {
                 return true;
@@ -184,8 +228,12 @@ bool qrst_push_block(qrst_t *q, const int32_t *counts, size_t frames, qrst_resul
     while (frames) {
         const size_t room = (size_t)(r->due - r->kept), taken = frames < room ? frames : room;
         int32_t *frame = (int32_t *)r->frames + r->kept * QRST_LEADS;
-        for (size_t left = taken; left; left--, counts += QRST_LEADS, frame += QRST_LEADS) {
+        for (const int32_t *end = counts + taken * QRST_LEADS; counts != end;) {
             keep_frame(q, counts, frame);
+            counts += QRST_LEADS;
+            frame += QRST_LEADS;
+            OPAQUE(counts);
+            OPAQUE(frame);
         }
         frames -= taken;
         r->kept += (int32_t)taken;

@@ -36,9 +36,9 @@ enum { OUTSIDE = -2, UNMATCHED = -1 };
 
 typedef int16_t frame_t[QRST_LEADS];
 
-/* The filtered frames from a sample on: one of this block, or up to HISTORY_SAMPLES before it. */
+/* The filtered frames from a sample on: one of this block, or up to QRST_HISTORY_FRAMES before it.
+ */
 #define FRAMES(q, at) (&(q)->filtered[(at) - (q)->first_kept])
-#define HISTORY_SAMPLES QRST_HISTORY_FRAMES
 
 /* As FRAMES, but as a run of samples that may be indexed across frames. */
 static inline const int16_t *samples_from(const qrst_t *q, int32_t at) {
@@ -119,10 +119,9 @@ const struct qrst_template *qrst_dominant_template(const qrst_t *q, int32_t *mem
                                                    int32_t *inside);
 void qrst_averaged_beat(qrst_t *q, const struct qrst_template *dominant);
 
-/* The last sample that the beat of a peak needs, with room to be moved. */
-static inline int32_t beat_due_at(int32_t position) {
-    return position - BEAT_LEAD_IN_SAMPLES + (BEAT_POINTS - 1) * BEAT_STEP_SAMPLES +
-           MAX_LAG_SAMPLES + 1;
+/* The first sample that the beat of a peak needs. Its last is QRST_BEAT_SPAN later. */
+static inline int32_t beat_start(int32_t position) {
+    return position - BEAT_LEAD_IN_SAMPLES - QRST_BEAT_MARGIN;
 }
 
 int32_t qrst_heart_rate_decibpm(const qrst_result_t *result);

@@ -55,13 +55,15 @@ def troubled_hearts():
     ]
 
 
-def band_edges(leads):
-    """Counts that enter, graze and leave the band of 2^19 in which the filter skips its checks."""
+def fast_path_edges(leads):
+    """Counts on both sides of the limits within which the core takes its quicker ways."""
     time, lead = np.arange(5000)[:, None], np.arange(leads)
     steps = np.random.default_rng(0).integers(-1, 2, (5000, leads)) * (time % 37 == 0)
     return {
         "a drift from rail to rail": (time - 2500) * 3400 * (-1) ** lead,
-        "a square wave as tall as the band": (time // 173 % 2) * (2**18 - 2 + lead),
+        "a square wave at half of saturation": (time // 1173 % 2) * (425_000 + 5000 * lead),
+        "calm steps into a rail": np.minimum(time * 4095, FULL_SCALE + lead) * (-1) ** lead,
+        "the largest curvature": (time // 8 % 2 * 2 - 1) * (790_000 - 999 * lead) * (time > 300),
         "steps of 20 mV": np.cumsum(steps, axis=0) * 420_000,
         "grazing a rail": (FULL_SCALE - 1 + (time == 3333)) * (-1) ** lead,
     }
@@ -76,7 +78,9 @@ def _troubled_streams(bundle):
     for seed, heart in enumerate(troubled_hearts()):
         settings = DeviceSettings((None, "male", "female")[seed % 3], 9 * seed or None, 60)
         yield f"heart {seed}", replay(heart, bundle, settings=settings)
-    for name, counts in (extreme_counts(len(bundle.leads)) | band_edges(len(bundle.leads))).items():
+    for name, counts in (
+        extreme_counts(len(bundle.leads)) | fast_path_edges(len(bundle.leads))
+    ).items():
         yield name, Simulator(bundle).push(counts)
 
 
@@ -128,6 +132,12 @@ def test_the_sanitizers_report_nothing(bundle, tool):
     tool("gcc")
     with built_targets(bundle, ["host"], sanitize=True) as sanitized:
         assert_no_bit_differs(sanitized, troubled_streams(bundle))
+
+
+@pytest.mark.parametrize("shape", ["one lead", "eight leads"])
+def test_the_cortex_m4_takes_any_number_of_leads(shape):
+    with built_targets(SHAPES[shape], ["cortex-m4"]) as built:
+        assert_no_bit_differs(built, troubled_streams(SHAPES[shape])[9:])
 
 
 def test_gcc_gives_the_same_bits_on_the_cortex_m4(tool):
@@ -192,7 +202,7 @@ def changed_library(file, pattern, replacement):
 @pytest.mark.parametrize(
     ("target", "file", "pattern", "replacement", "stage"),
     [
-        ("host", "filters.c", r"sum >> 10", "(sum + 512) >> 10", "filtered"),
+        ("host", "filters.c", "value, sum,", "value, sum + 512,", "filtered"),
         ("host", "averager.c", r" \+ t->size / 2", "", "average"),
         ("host", "network.c", r"(weights_1\[\] = \{\s+)\d+", r"\g<1>0", "layer_1"),
         ("host", "operators.h", r" \+ \(1 << 30\)", "", "layer_"),
