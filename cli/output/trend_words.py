@@ -11,7 +11,7 @@ from ...device_sim.trend.study import Study, SubjectDay
 from ...train.serial.holter import HolterSummary
 from .clock import both_times, elapsed, hours
 
-FIGURE_TITLES = ("Worn", "Usable", "Lowest bpm", "Mean bpm", "Highest bpm", "Angle")
+FIGURE_TITLES = ("Worn", "Usable", "Min bpm", "Mean bpm", "Max bpm", "Angle")
 
 _TIMES = ("Time of day", "Elapsed")
 _CHANGE_TITLES = (*_TIMES, "Began", "Moved", "Angle", "QRS turn", "T turn")

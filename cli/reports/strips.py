@@ -12,11 +12,11 @@ _GRID = "#f3cfcf"
 
 
 def draw_strip(strip: Strip, narrow: bool) -> Figure:
-    """All panels have squares of 0.2 s and 0.5 mV. On a phone, the 10 s take two rows."""
+    """Squares are 0.2 s by 0.5 mV. On a phone, the 10 s take two rows that overlap."""
     parts = [x for x in (strip.signals_mv, strip.before_mv, strip.after_mv) if x is not None]
     tallest_mv = max(np.ptp(np.nan_to_num(x), axis=0).max() for x in parts)
     levels_mv = -np.arange(len(strip.leads)) * np.clip(np.ceil(2 * tallest_mv) / 2, 1, 5)
-    spans_s = [] if strip.signals_mv is None else [(0, 5), (5, 10)] if narrow else [(0, 10)]
+    spans_s = [] if strip.signals_mv is None else [(0, 5.5), (4.5, 10)] if narrow else [(0, 10)]
     has_beats = strip.before_mv is not None or strip.after_mv is not None
     count, height_in = len(spans_s) + has_beats, 0.6 * len(strip.leads)
     if narrow:
