@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from ..ecg.pieces import PIECE_SAMPLES, Piece, with_margins
 from ..ecg.reading import AnyRecording, open_recording
+from ..ecg.recording_stream import RecordingStream
 from ..ecg.resampling import resample_pieces
+from ..ecg.sanity import STRONG_HIGH_PASS_HZ
 from .adc import DEFAULT_ADC, Adc
 from .front_end import apply_front_end, parse_front_end
 
@@ -33,6 +35,7 @@ def digitise(
     Each lead gets an electrode offset of up to ±300 mV, drawn from the recording's name, as far as
     the converter has room for one. An offset that the recording has already counts towards that
     limit. 0 V lies at mid-scale, unless the recording already sits there, as raw counts do.
+    A high-pass that the recording declares is undone first, so the front end's is the only one.
 
     Args:
         recording: A recording, or its path.
@@ -52,7 +55,8 @@ def digitise_stream(
 ) -> Iterator[NDArray[np.int32]]:
     """Yield the counts of `digitise` in pieces, in bounded memory."""
     recording = open_recording(recording).select(leads)
-    pieces = recording.pieces()
+    is_filtered = recording.high_pass_hz >= STRONG_HIGH_PASS_HZ
+    pieces = _without_high_pass(recording) if is_filtered else recording.pieces()
     if front_end:
         pieces = _through_front_end(pieces, recording.rate_hz, front_end)
     pieces = _centred(resample_pieces(pieces, recording.rate_hz, adc.rate_hz), adc)
@@ -63,6 +67,19 @@ def digitise_stream(
     generator = np.random.default_rng(zlib.crc32(recording.name.encode(errors="replace")))
     drawn_mv = generator.uniform(-limit_mv, limit_mv, len(recording.leads))
     return _with_offsets(pieces, drawn_mv, limit_mv, adc)
+
+
+def _without_high_pass(recording: RecordingStream) -> Iterator[Piece]:
+    # Here, since SciPy's filters take longer to load than a short recording takes to replay.
+    from ..ecg.reference.high_pass import MARGIN_S, declared_high_pass
+
+    if not (high_pass := declared_high_pass(recording)):
+        yield from recording.pieces()
+        return
+    margin = math.ceil(MARGIN_S * recording.rate_hz)
+    size = max(PIECE_SAMPLES, 2 * margin)
+    for block, start, stop in with_margins(recording.pieces(), size, margin, margin):
+        yield high_pass.undo(block, recording.rate_hz)[start:stop]
 
 
 def _through_front_end(pieces: Iterable[Piece], rate_hz: float, front_end: str) -> Iterator[Piece]:

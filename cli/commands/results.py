@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from ...ecg.runtime.batch import Batch
 
 _FLAGS = {"wide": "wide", "arms_swapped": "arms swapped", "paced": "paced"}
-_TEXT_COLUMNS = 2
+_TEXT_COLUMNS, _MOST_REASONS = 2, 5
 
 
 def show_results(
@@ -38,23 +39,44 @@ def show_results(
     elif recordings:
         # Rich's tables hold every cell, and take minutes for a long recording.
         header = ("record", "status", "start s", *columns.values(), "beats")
-        widths, windows, accepted = list(map(len, header)), 0, 0
+        widths = list(map(len, header))
         for row in rows():
             widths = list(map(max, widths, map(len, row)))
-            windows += 1
-            accepted += row[1].partition(",")[0] == "ok"
         out.print(_aligned(header, widths), style="bold")
         sys.stdout.writelines(_aligned(row, widths) + "\n" for row in rows())
         sys.stdout.flush()
-        if windows > 1:
-            say(f"{windows} windows: {accepted} accepted, {windows - accepted} refused.")
+        say_counts(recordings)
     say_leftovers(batch)
 
 
+def say_counts(recordings: Sequence[PackedRows]) -> None:
+    """Say how many windows were refused, by status, and the commonest reasons."""
+    statuses: Counter[str] = Counter()
+    reasons: Counter[str] = Counter()
+    for results in recordings:
+        for result in results:
+            statuses[result["status"]] += 1
+            reasons.update(filter(None, [result.get("reason")]))
+    windows, accepted = statuses.total(), statuses.pop("ok", 0)
+    for reason, count in reasons.most_common(_MOST_REASONS):
+        say(printable(reason + f" ({count} of {windows} windows)" * (windows > 1)))
+    if windows > 1:
+        kinds = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
+        refused = f"{windows - accepted} refused" + f" ({kinds})" * bool(kinds)
+        say(f"{windows} windows: {accepted} accepted, {refused}.")
+
+
 def _row(result: Row, columns: Iterable[str]) -> tuple[str, ...]:
+    cause = result.get("wiring_fault") or ", ".join(result.get("faulty_leads", ()))
+    # An older model only flags swapped arms. Where the mistake is named, the flag says no more.
+    flags = [
+        text
+        for key, text in _FLAGS.items()
+        if result.get(key) and not (cause and key == "arms_swapped")
+    ]
     return (
         printable(result["record"]),
-        ", ".join([result["status"], *(text for key, text in _FLAGS.items() if result.get(key))]),
+        ", ".join([result["status"] + f" ({printable(cause)})" * bool(cause), *flags]),
         f"{result['start_s']:.0f}",
         *(_cell(result[key], key) for key in columns),
         str(len(result["beats_s"])),

@@ -40,18 +40,18 @@ def peak_vector(loop: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def mean_vector(loop: NDArray[np.float64]) -> NDArray[np.float64]:
     """Equations 8 and 9: the mean of the vectors that reach 70% of the longest."""
-    return np.average(loop, axis=0, weights=_time_near_peak(loop))
+    return np.average(loop, axis=0, weights=time_near_peak(loop))
 
 
 def total_cosine_r_to_t(qrs_loop: NDArray[np.float64], t_loop: NDArray[np.float64]) -> float:
     """TCRT: the mean cosine between the peak T vector and the QRS vectors that reach 70%."""
-    weights = _time_near_peak(qrs_loop)
+    weights = time_near_peak(qrs_loop)
     near_peak, t_peak = qrs_loop[weights > 0], peak_vector(t_loop)
     cosines = near_peak @ t_peak / (np.linalg.norm(near_peak, axis=1) * np.linalg.norm(t_peak))
     return float(np.clip(np.average(cosines, weights=weights[weights > 0]), -1, 1))
 
 
-def _time_near_peak(loop: NDArray[np.float64]) -> NDArray[np.float64]:
+def time_near_peak(loop: NDArray[np.float64]) -> NDArray[np.float64]:
     """The share of each sample's interval that the loop spends above 70% of its peak.
 
     Only about ten samples of a QRS qualify, so with all-or-nothing weights the vector would jump

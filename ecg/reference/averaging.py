@@ -21,7 +21,7 @@ _PREMATURE = 0.8
 class AveragedBeat:
     """The mean beat as (samples, 3), with the centre of the QRS at sample `BEFORE`.
 
-    `beats` are the samples of the window that were laid on that centre.
+    `beats` are the samples of the window that were laid on that centre, and `weights` their shares.
     `error_mv` is the standard error of each sample, as a distance. `rr_s` is the mean interval of
     all beats, and `next_beat_s` the lower quartile of the intervals after the averaged ones.
     `likeness` is that of a typical beat to its closest match: near 1 for an ECG, ectopy or not.
@@ -30,6 +30,7 @@ class AveragedBeat:
     xyz_mv: NDArray[np.float64]
     error_mv: NDArray[np.float64]
     beats: NDArray[np.intp]
+    weights: NDArray[np.float64]
     rr_s: float
     next_beat_s: float
     likeness: float
@@ -68,17 +69,23 @@ def average_beats(xyz_mv: NDArray[np.float64], beats: NDArray[np.intp]) -> Avera
         if timely.sum() >= 3:
             keep = timely
 
-    mean_mv, error_mv = _robust_mean(
+    mean_mv, error_mv, weights = _robust_mean(
         _cut(leads_mv, beats[keep], BEFORE, AFTER), slice(BEFORE - samples(0.1), BEFORE + length)
     )
     return AveragedBeat(
         xyz_mv=mean_mv,
         error_mv=error_mv,
         beats=beats[keep] - margin,
+        weights=weights,
         rr_s=float(rr.mean()) / RATE_HZ,
         next_beat_s=float(np.percentile(rr_after[keep], 25)) / RATE_HZ,
         likeness=float(np.median(np.sort(alike, axis=1)[:, -2])),
     )
+
+
+def cut_beats(signals_mv: NDArray[np.float64], beats: NDArray[np.intp]) -> NDArray[np.float64]:
+    """The span of an averaged beat around each of `beats`, as (beats, samples, leads)."""
+    return signals_mv.take(beats[:, None] + np.arange(-BEFORE, AFTER + 1), axis=0, mode="clip")
 
 
 def _cut(
@@ -110,8 +117,8 @@ def _align(
 
 def _robust_mean(
     beats_mv: NDArray[np.float64], span: slice
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The mean and its standard error, with less weight on beats that stray within `span`.
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+    """The mean, its standard error and its weights, less for beats that stray within `span`.
 
     The weights fall smoothly, so that no small change in the signal moves a beat in or out.
     """
@@ -121,4 +128,4 @@ def _robust_mean(
     weights = 1 / np.maximum(stray_mv2, 2 * np.median(stray_mv2) + 1e-12)
     weights /= weights.sum()
     mean_mv = np.einsum("b,blt->lt", weights, beats_mv)
-    return mean_mv.T, np.sqrt(weights**2 @ ((beats_mv - mean_mv) ** 2).sum(axis=1))
+    return mean_mv.T, np.sqrt(weights**2 @ ((beats_mv - mean_mv) ** 2).sum(axis=1)), weights

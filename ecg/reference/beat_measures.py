@@ -15,7 +15,8 @@ class BeatMeasures:
         qt_ms: From the onset of the QRS to the end of the T wave. None if that was not found.
         qtc_bazett_ms: QT over the square root of the mean RR interval in seconds.
         qtc_fridericia_ms: QT over its cube root.
-        ventricular_gradient_mv_ms: The length of the heart vector's integral over QT.
+        ventricular_gradient_mv_ms: The length of the heart vector's integral over QT. None if the
+            recording's amplitudes are not known.
         ventricular_gradient_azimuth_deg: Its direction in the transverse plane: 0° is to the left,
             90° to the back and -90° to the front.
         ventricular_gradient_elevation_deg: Its angle to the Y axis: 0° is to the feet and 180° to
@@ -26,7 +27,7 @@ class BeatMeasures:
     qt_ms: float | None
     qtc_bazett_ms: float | None
     qtc_fridericia_ms: float | None
-    ventricular_gradient_mv_ms: float
+    ventricular_gradient_mv_ms: float | None
     ventricular_gradient_azimuth_deg: float
     ventricular_gradient_elevation_deg: float
 
@@ -45,7 +46,7 @@ def beat_measures(measurement: Measurement) -> BeatMeasures | None:
         qt_ms=qt_ms if beat.t_end_found else None,
         qtc_bazett_ms=qt_ms / math.sqrt(rr_s) if beat.t_end_found else None,
         qtc_fridericia_ms=qt_ms / math.cbrt(rr_s) if beat.t_end_found else None,
-        ventricular_gradient_mv_ms=math.hypot(x, y, z),
+        ventricular_gradient_mv_ms=math.hypot(x, y, z) if measurement.amplitudes_known else None,
         ventricular_gradient_azimuth_deg=math.degrees(math.atan2(z, x)),
         ventricular_gradient_elevation_deg=math.degrees(math.atan2(math.hypot(x, z), y)),
     )

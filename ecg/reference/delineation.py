@@ -48,6 +48,11 @@ class WaveBounds:
     t_offset: int
 
     @property
+    def rest(self) -> slice:
+        """Where the origin is taken."""
+        return _rest(self.qrs_onset)
+
+    @property
     def qrs(self) -> slice:
         return slice(self.qrs_onset, self.qrs_offset + 1)
 
@@ -76,7 +81,7 @@ def delineate(beat: AveragedBeat) -> Delineation:
     fastest = speed[BEFORE - samples(0.06) : BEFORE + samples(0.06)].max()
 
     onset = _qrs_onset(unrest, _ONSET_SHARE * fastest)
-    origin_mv = np.median(beat.xyz_mv[onset - _ORIGIN_FROM : onset - _ORIGIN_TO + 1], axis=0)
+    origin_mv = np.median(beat.xyz_mv[_rest(onset)], axis=0)
     smooth_mv = gaussian_filter1d(beat.xyz_mv - origin_mv, samples(0.01), axis=0)
     size_mv = np.linalg.norm(smooth_mv, axis=1)
     offset = _past_last_lobe(speed, _qrs_offset(unrest, size_mv, fastest), fastest)
@@ -87,6 +92,10 @@ def delineate(beat: AveragedBeat) -> Delineation:
     # A T wave has no sharp onset. A fixed share is steady, and leaves out the tail of the QRS.
     t_onset = offset + (t_offset - offset) // 3
     return Delineation(WaveBounds(onset, offset, t_onset, t_offset), origin_mv, found)
+
+
+def _rest(onset: int) -> slice:
+    return slice(onset - _ORIGIN_FROM, onset - _ORIGIN_TO + 1)
 
 
 def _first_rest(unrest: NDArray[np.float64], margin: float) -> int:

@@ -22,8 +22,8 @@ _LOW_PASS_HZ, _LOW_PASS_ORDER = 45.0, 2
 _MAINS_HZ, _NOTCH_HALF_WIDTH_HZ = (50.0, 60.0), 1.0
 _QRS_BAND_HZ = (8.0, 25.0)
 _LOOP_SMOOTHING_S = 0.006
-# Beyond any amplifier's range, and far from overflow.
-_LIMIT_MV = 1e6
+#: Beyond any amplifier's range, and far from overflow.
+LIMIT_MV = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ def mend(signals_mv: NDArray[np.float64]) -> NDArray[np.float64]:
     mended_mv = np.zeros_like(signals_mv)
     index = np.arange(len(signals_mv))
     for lead, lead_mv in enumerate(signals_mv.T):
-        if (known := np.abs(lead_mv) < _LIMIT_MV).any():
+        if (known := np.abs(lead_mv) < LIMIT_MV).any():
             mended_mv[:, lead] = np.interp(index, index[known], lead_mv[known])
     return mended_mv
 

@@ -1,7 +1,8 @@
 """The reference QRS-T angle of each 10 s window of a recording."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count, pairwise
 from typing import Literal
 
@@ -16,14 +17,27 @@ from ..recording import WINDOW_S, Recording, missing_lead_error
 from ..recording_stream import RecordingStream
 from ..sanity import LOWEST_RATE_HZ
 from . import angles
-from .arm_swap import looks_swapped
-from .averaging import BEFORE, average_beats
+from .averaging import BEFORE, AveragedBeat, average_beats, cut_beats
 from .beats import detect_beats
 from .delineation import WaveBounds, delineate
+from .electrodes import judge_electrodes, judge_t_vector, noisy_electrodes
 from .filters import RATE_HZ, filter_window, mend, smooth_beat
-from .quality import Status, judge_beats, judge_leads, judge_waves
+from .high_pass import declared_high_pass
+from .miswiring import ARMS_SWAPPED, likely_mistake, refusal_for
+from .quality import (
+    TOO_FEW_BEATS,
+    TOO_SHORT,
+    Refusal,
+    Status,
+    judge_beats,
+    judge_leads,
+    judge_waves,
+    noise_mv,
+)
 
-VcgSource = Literal["kors", "frank"]
+Floats = NDArray[np.float64]
+#: How X, Y and Z are made: by Kors's matrix, as recorded, or by an estimate from fewer leads.
+VcgSource = Literal["kors", "frank", "derived"]
 
 # In the order that "auto" prefers.
 _LEADS: dict[VcgSource, tuple[str, ...]] = {"kors": INDEPENDENT_LEADS, "frank": FRANK_LEADS}
@@ -37,14 +51,16 @@ class MeasuredBeat:
     `averaged_beats_s` are the times in the recording of sample `centre` in the beats that it holds.
     """
 
-    xyz_mv: NDArray[np.float64]
+    xyz_mv: Floats
     rate_hz: float
-    origin_mv: NDArray[np.float64]
+    origin_mv: Floats
     bounds: WaveBounds
     centre: int
     averaged_beats_s: tuple[float, ...]
     #: If not, the T wave is flat or runs into the next beat, and its offset gives no QT interval.
     t_end_found: bool = True
+    #: The same beat in the leads that were measured, from their origin.
+    leads_mv: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +77,8 @@ class Measurement:
     beats_s: tuple[float, ...]
     vcg: VcgSource
     angle_deg: float | None = None
-    qrs_vector_mv: NDArray[np.float64] | None = None
-    t_vector_mv: NDArray[np.float64] | None = None
+    qrs_vector_mv: Floats | None = None
+    t_vector_mv: Floats | None = None
     peak_angle_deg: float | None = None
     area_angle_deg: float | None = None
     frontal_angle_deg: float | None = None
@@ -71,10 +87,30 @@ class Measurement:
     beat: MeasuredBeat | None = None
     #: Pacemaker spikes were found, and cut out before measuring.
     paced: bool = False
-    #: The window is "miswired", and the arm electrodes are the likely cause.
-    arms_swapped: bool = False
     #: The likely mistake of a "miswired" window, such as "RA and LA swapped".
     wiring_fault: str | None = None
+    #: Why the window was refused, as a sentence, and the leads at fault if it is only some.
+    reason: str | None = None
+    faulty_leads: tuple[str, ...] = ()
+    #: The standard error of the averaged heart vector during ST-T.
+    noise_mv: float | None = None
+    #: If not, the recording's units were a guess, and what is named in mV here has no known scale.
+    amplitudes_known: bool = True
+
+    @property
+    def arms_swapped(self) -> bool:
+        """Whether the window was refused because the arm electrodes seem to be swapped."""
+        return self.wiring_fault == str(ARMS_SWAPPED)
+
+    def refused(self, refusal: Refusal) -> "Measurement":
+        """Return this window, which has no figures yet, with a reason for having none."""
+        return replace(
+            self,
+            status=refusal.status,
+            reason=refusal.reason,
+            faulty_leads=refusal.leads,
+            wiring_fault=refusal.wiring_fault,
+        )
 
 
 def measure(
@@ -103,22 +139,39 @@ def measure_stream(
     """As `measure`, but yield the results one at a time, in bounded memory."""
     recording = open_recording(recording)
     source = _choose_source(recording.header, vcg)
-    rate_hz = recording.rate_hz
-    if rate_hz < LOWEST_RATE_HZ:
+    to_xyz = KORS.T if source == "kors" else np.eye(3)
+    return measure_through(recording.select(_LEADS[source]), to_xyz, source, wiring_checked)
+
+
+def measure_through(
+    recording: RecordingStream, to_xyz: Floats, source: VcgSource, wiring_checked: bool
+) -> Iterator[Measurement]:
+    """As `measure_stream`, from all of these leads and the matrix from a row of them to XYZ."""
+    if recording.rate_hz < LOWEST_RATE_HZ:
         raise FileError(
             recording.source or recording.name,
-            f"is sampled at {rate_hz:g} Hz. The angle needs at least {LOWEST_RATE_HZ:g} Hz.",
+            f"is sampled at {recording.rate_hz:g} Hz. "
+            f"The angle needs at least {LOWEST_RATE_HZ:g} Hz.",
         )
-    return _measure_windows(recording.select(_LEADS[source]), source, wiring_checked)
+    judge = partial(_judged, leads=recording.leads, to_xyz=to_xyz, wiring_checked=wiring_checked)
+    return _measure_windows(recording, source, judge)
 
 
 def _measure_windows(
-    recording: RecordingStream, source: VcgSource, wiring_checked: bool
+    recording: RecordingStream, source: VcgSource, judge: Callable[..., Measurement]
 ) -> Iterator[Measurement]:
-    rate_hz = recording.rate_hz
+    rate_hz, leads = recording.rate_hz, recording.leads
+    blank = Measurement(
+        recording.name, 0.0, "ok", (), source, amplitudes_known=recording.amplitudes_known
+    )
     if recording.duration_s < _SHORTEST_WITH_BEATS_S:
-        yield Measurement(recording.name, 0.0, "too_short", (), source)
+        yield blank.refused(TOO_SHORT)
         return
+    estimates, derived = recording.derived_leads, None
+    if estimates:
+        reason = f"Estimates from other leads are no reference: {', '.join(estimates)}."
+        derived = Refusal("derived", reason, estimates)
+    high_pass = declared_high_pass(recording)
 
     def edge(index: int) -> int:
         return round(index * WINDOW_S * rate_hz)
@@ -128,53 +181,86 @@ def _measure_windows(
         whole = len(window_mv) == edge(index + 1) - edge(index)
         if index and not whole:
             return
-        status = judge_leads(window_mv, rate_hz) if whole else "too_short"
-        filtered = filter_window(window_mv if status == "ok" else mend(window_mv), rate_hz)
+        refusal = derived or (judge_leads(window_mv, rate_hz, leads) if whole else TOO_SHORT)
+        if high_pass and not refusal:
+            window_mv = high_pass.undo(window_mv, rate_hz)
+        filtered = filter_window(mend(window_mv) if refusal else window_mv, rate_hz)
         beats = detect_beats(filtered.qrs_band_mv)
         zero_s = edge(index) / rate_hz + filtered.delay_s
-        result = Measurement(
-            recording.name,
-            float(index * WINDOW_S),
-            status,
-            _times_s(beats, zero_s),
-            source,
+        result = replace(
+            blank,
+            start_s=float(index * WINDOW_S),
+            beats_s=_times_s(beats, zero_s),
             paced=filtered.paced,
         )
-        if status == "ok":
-            xyz_mv = filtered.ecg_mv @ KORS.T if source == "kors" else filtered.ecg_mv
-            result = _with_angles(result, xyz_mv, beats, zero_s)
-        if result.status == "ok" and source == "kors" and not wiring_checked:
-            result = replace(result, arms_swapped=looks_swapped(filtered.qrs_band_mv))
-        yield result
+        yield result.refused(refusal) if refusal else judge(result, filtered.ecg_mv, beats, zero_s)
 
 
 def _choose_source(recording: Recording, vcg: str) -> VcgSource:
     allowed = [source for source in _LEADS if vcg in ("auto", source)]
     if not allowed:
         raise QrstkitError(f"{vcg!r} is no source of XYZ leads. Use auto, kors or frank.")
-    for source in allowed:
-        if recording.has(_LEADS[source]):
-            return source
+    if present := [source for source in allowed if recording.has(_LEADS[source])]:
+        return min(present, key=lambda source: bool(recording.select(_LEADS[source]).derived_leads))
     missing = [lead for lead in _LEADS[allowed[0]] if not recording.has([lead])]
     needed = " or else ".join(", ".join(_LEADS[source]) for source in allowed)
     raise missing_lead_error(recording, missing, f"The reference measurement needs {needed}.")
 
 
-def _with_angles(
-    result: Measurement, xyz_mv: NDArray[np.float64], beats: NDArray[np.intp], zero_s: float
+def _judged(
+    result: Measurement,
+    ecg_mv: Floats,
+    beats: NDArray[np.intp],
+    zero_s: float,
+    leads: tuple[str, ...],
+    to_xyz: Floats,
+    wiring_checked: bool,
 ) -> Measurement:
     """`result` with the vectors and angles of its window, or with the reason that it has none."""
-    average = average_beats(xyz_mv, beats)
+    average = average_beats(ecg_mv @ to_xyz, beats)
+
+    def spoilt(refusal: Refusal) -> Measurement:
+        # One noisy electrode also makes false beats, and hides true ones.
+        return result.refused(noisy_electrodes(ecg_mv, average, leads) or refusal)
+
     if average is None:
-        return replace(result, status="too_few_beats")
-    if (status := judge_beats(beats, average, len(xyz_mv))) != "ok":
-        return replace(result, status=status)
+        return spoilt(TOO_FEW_BEATS)
+    if refusal := judge_beats(beats, average, len(ecg_mv)):
+        return spoilt(refusal)
     waves = delineate(average)
     bounds, origin_mv = waves.bounds, waves.origin_mv
-    if (status := judge_waves(average, bounds, origin_mv)) != "ok":
-        return replace(result, status=status)
+    leads_mv, errors_mv = _in_leads(ecg_mv, average, bounds)
+    if refusal := judge_electrodes(leads_mv, errors_mv, bounds, leads):
+        if refusal.status == "miswired" and wiring_checked:
+            # No heart makes two electrodes read the same.
+            refusal = replace(refusal, status="lead_off", wiring_fault=None)
+        return result.refused(refusal)
+    if refusal := judge_waves(average, bounds, origin_mv) or judge_t_vector(
+        leads_mv, errors_mv, bounds, leads, to_xyz
+    ):
+        return spoilt(refusal)
+    # Swapping or inverting Frank's leads turns the whole heart, and leaves the angle as it is.
+    if result.vcg == "kors" and not wiring_checked and (fault := likely_mistake(leads_mv, bounds)):
+        return result.refused(refusal_for(fault))
 
-    heart_mv = average.xyz_mv - origin_mv
+    averaged_s = _times_s(average.beats, zero_s)
+    beat = MeasuredBeat(
+        average.xyz_mv, RATE_HZ, origin_mv, bounds, BEFORE, averaged_s, waves.t_end_found, leads_mv
+    )
+    rated = replace(result, heart_rate_bpm=60 / average.rr_s, noise_mv=noise_mv(average, bounds))
+    return _with_angles(rated, beat)
+
+
+def _in_leads(ecg_mv: Floats, average: AveragedBeat, bounds: WaveBounds) -> tuple[Floats, Floats]:
+    """The averaged beat in the recorded leads, and each beat's weighted difference from it."""
+    beats_mv = cut_beats(ecg_mv, average.beats)
+    beats_mv -= beats_mv[:, bounds.rest].mean(axis=1, keepdims=True)
+    mean_mv = np.tensordot(average.weights, beats_mv, 1)
+    return mean_mv, average.weights[:, None, None] * (beats_mv - mean_mv)
+
+
+def _with_angles(result: Measurement, beat: MeasuredBeat) -> Measurement:
+    heart_mv, bounds = beat.xyz_mv - beat.origin_mv, beat.bounds
     qrs_loop, t_loop = heart_mv[bounds.qrs], heart_mv[bounds.t]
     smooth_mv = smooth_beat(heart_mv)
     qrs_mv, t_mv = (
@@ -192,16 +278,7 @@ def _with_angles(
         ),
         frontal_angle_deg=angles.frontal_angle_deg(qrs_mv, t_mv),
         tcrt=angles.total_cosine_r_to_t(qrs_loop, t_loop),
-        heart_rate_bpm=60 / average.rr_s,
-        beat=MeasuredBeat(
-            average.xyz_mv,
-            RATE_HZ,
-            origin_mv,
-            bounds,
-            BEFORE,
-            _times_s(average.beats, zero_s),
-            waves.t_end_found,
-        ),
+        beat=beat,
     )
 
 

@@ -22,6 +22,9 @@ _AROUND_S, _SHARP_FROM_HZ = 0.02, 200
 _OVER_SLOPE_BY_RATE = (_SHARP_FROM_HZ, 500), (6.5, 3.5)
 # At any rate a spike is also told by its shape: one sample wide, and back where it began.
 _WIDEST, _MOST_ASKEW, _OVER_SLOPE_IF_NARROW = 1.2, 0.3, 2.5
+# A steep QRS complex has sharp corners too, but keeps its slope. Within this time of a spike, the
+# signal is no steeper than this share of the spike for longer than this, or than three samples.
+_BESIDE_S, _STEEP_SHARE, _LONGEST_STEEP_S = 0.016, 0.5, 0.012
 # A loose electrode crackles in a lead or two, and a pacemaker shows in more.
 _LEAST_IN_OTHER_LEADS = 0.15
 # A spike lasts, with its recharge tail, while it is steeper than this share of its steepest.
@@ -49,12 +52,18 @@ def find_spikes(signals_mv: Floats, rate_hz: float) -> NDArray[np.intp]:
 
     near = np.arange(-around, around + 1)
     slope_mv = np.median(_rms(at(near + step) - at(near - step)), axis=1) / 2
-    sharpness = curvature_mv[peaks] / (slope_mv + noise_mv)
+    sharpness = curvature_mv[peaks] / (slope_mv + noise_mv + 1e-9)
     is_spike = sharpness > np.interp(rate_hz, *_OVER_SLOPE_BY_RATE, left=np.inf)
     if step == 1:
         is_narrow = _rms(at(-2) + at(2) - 2 * at(0)) < _WIDEST * curvature_mv[peaks]
         returns = _rms(at(1) - at(-1)) < _MOST_ASKEW * curvature_mv[peaks]
         is_spike |= is_narrow & returns & (sharpness > _OVER_SLOPE_IF_NARROW)
+    beside = np.arange(-(reach := max(round(_BESIDE_S * rate_hz), 4)), reach)
+    slopes_mv = _rms(at(beside + 1) - at(beside))
+    own_mv = slopes_mv[:, reach - step : reach + step].max(axis=1, keepdims=True)
+    is_spike &= (slopes_mv > _STEEP_SHARE * own_mv).sum(axis=1) <= max(
+        _LONGEST_STEEP_S * rate_hz, 3
+    )
     by_lead_mv = np.sort(np.abs(at(-step) + at(step) - 2 * at(0)), axis=1)
     is_spike &= (
         by_lead_mv[:, max(x.shape[1] - 3, x.shape[1] // 2)]

@@ -35,7 +35,7 @@ class Derivation:
 def derive_leads(
     recording: Recording, leads: Sequence[str] | None = None, model: LeadModelSpec | None = None
 ) -> Recording:
-    """Derive the 12 leads and X, Y, Z, at the recording's rate.
+    """Derive the 12 leads and X, Y, Z, at the recording's rate, and mark the estimates.
 
     Args:
         recording: An ECG with at least one standard or Frank lead.
@@ -72,7 +72,9 @@ def derive(
             known = _extended(known, for_leads(load_derivation_model("linear"), standard))
     wanted = [lead for lead in dict.fromkeys(ALL_LEADS + model.outputs) if known.has([lead])]
     derived = tuple(lead for lead in wanted if not derivation(lead, inputs))
-    return Derivation(known.select(wanted), inputs, derived, model)
+    estimates = dict.fromkeys([*known.select(wanted).derived_leads, *derived])
+    full = replace(known.select(wanted), derived_leads=tuple(n for n in wanted if n in estimates))
+    return Derivation(full, inputs, derived, model)
 
 
 def check_inputs(model: DerivationModel, leads: Sequence[str]) -> None:
@@ -90,7 +92,11 @@ def compare_with_recorded(result: Derivation, original: Recording) -> dict[str, 
     """Score the derived leads that `original` has too, from 0.5 to 45 Hz."""
     scores: dict[str, Score] = {}
     for lead in result.derived:
-        if original.has([lead]) and _is_live(original, lead):
+        if (
+            original.has([lead])
+            and not original.select([lead]).derived_leads
+            and _is_live(original, lead)
+        ):
             pair = [in_band(r.select([lead])).signals_mv for r in (original, result.recording)]
             if (both := np.isfinite(pair[0] + pair[1])[:, 0]).any():
                 scores |= score_leads([lead], pair[0][both], pair[1][both])

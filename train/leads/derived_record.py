@@ -53,17 +53,19 @@ def derive_records(
     model: LeadModelSpec | None = None,
     *,
     chart: Chart | None = None,
+    overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> list[DerivedRecord]:
     """Write the 12 leads and X, Y, Z of each recording as WFDB, as `qrstkit leads derive` does.
 
     Args:
         recordings: Files or folders, or a `Batch`, which keeps the errors of bad files.
-        folder: Where the records go. Only an earlier derivation is ever replaced.
+        folder: Where the records go.
         leads: Derive from these alone, and score against any others. By default, from all.
         model: A model, its file, or "linear", "kors" or "inverse-dower". By default, the best
             shipped one for the leads.
         chart: Draws a chart beside each record.
+        overwrite: Replace files of the same names, but never a recording that is being read.
         progress: Told of the pass over the files, unless a `Batch` brings its own.
 
     Raises:
@@ -77,7 +79,9 @@ def derive_records(
     check_writable(folder / "record.hea")
     batch = as_batch(recordings, progress)
     _check_names(batch.paths, folder)
-    job = partial(_derive_one, leads=leads, model=model, folder=folder, chart=chart)
+    job = partial(
+        _derive_one, leads=leads, model=model, folder=folder, chart=chart, overwrite=overwrite
+    )
     written = list(batch.run("Deriving", job))
     if seen := sum(record.in_training and bool(record.scores) for record in written):
         _log.warning(
@@ -91,28 +95,21 @@ def record_name(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_-]", "_", name)
 
 
-def check_replaceable(header: Path, companions: tuple[str, ...] = (".dat",)) -> None:
-    """Raise FileError unless the files are absent or an earlier derivation, and so no original."""
-    try:
-        if header.is_file() and _MARK.encode() in header.read_bytes():
-            return
-    except OSError as error:
-        raise FileError(header, f"cannot be read ({error.strerror or error}).") from error
+def check_free(header: Path, companions: tuple[str, ...]) -> None:
+    """Raise FileError if the record or one of its companions exists."""
     for path in (header, *map(header.with_suffix, companions)):
         if path.exists():
-            raise FileError(path, "exists, and is no derived record. Choose another --out.")
+            raise FileError(path, "exists. Choose another --out, or replace it with --force.")
 
 
 def write_derived_record(result: Derivation, folder: Path) -> Path:
     """Write NAME.dat and then NAME.hea, and give the header's path."""
     recording = result.recording
     header = folder / f"{record_name(recording.name)}.hea"
-    check_replaceable(header)
     model = f"{result.model.name} ({result.model.method})"
     comments = [
         _MARK,
         f"recorded leads: {' '.join(result.inputs)}",
-        f"derived leads: {' '.join(result.derived) or 'none'}",
         f"derived by: {ascii(model)[1:-1]}",
     ]
     stream = open_recording(recording)
@@ -137,12 +134,14 @@ def _derive_one(
     model: DerivationModel | None,
     folder: Path,
     chart: Chart | None,
+    overwrite: bool,
 ) -> DerivedRecord:
     header = folder / f"{record_name(recording.name)}.hea"
     source = Path(recording.source)
-    if source.parent.resolve() == folder.resolve() and source.suffix.lower() == ".hea":
+    if source.parent.resolve() == folder.resolve() and source.suffix.lower() in (".hea", ".dat"):
         raise FileError(source, "would be replaced by its own derivation. Choose another --out.")
-    check_replaceable(header, (".dat", chart[0]) if chart else (".dat",))
+    if not overwrite:
+        check_free(header, (".dat", chart[0]) if chart else (".dat",))
     result = derive(recording, leads, model)
     write_derived_record(result, folder)
     picture = None

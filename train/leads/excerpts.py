@@ -47,22 +47,35 @@ def patient_of(recording: Recording) -> str:
     return identify(recording).patient
 
 
+def check_recorded(recording: Recording) -> None:
+    """Raise FileError if any lead of `recording` is an estimate, and so nothing to learn from."""
+    if recording.derived_leads:
+        raise FileError(
+            recording.source or recording.name,
+            f"has derived leads ({', '.join(recording.derived_leads)}), which are estimates and no "
+            "training data. Use a recording in which they were recorded.",
+        )
+
+
 def excerpt_of(recording: Recording, leads: Sequence[str]) -> Excerpt:
     """Take the longest stretch in which all of `leads` were recorded.
 
     Raises:
-        FileError: It is under 2 s, a lead is missing or flat, or the rate is under 100 Hz.
+        FileError: It is under 2 s, a lead is missing, flat or derived, or the rate is under 100 Hz.
     """
     label = recording.source or recording.name
     if recording.rate_hz < LOWEST_RATE_HZ:
         raise FileError(
             label, f"is sampled at {recording.rate_hz:g} Hz. At least {LOWEST_RATE_HZ:g} is needed."
         )
-    kors = not recording.has(lead for lead in leads if lead in FRANK_LEADS)
+    frank = [lead for lead in leads if lead in FRANK_LEADS]
+    kors = not recording.has(frank) or bool(recording.select(frank).derived_leads)
     measured = [lead for lead in leads if not (kors and lead in FRANK_LEADS)]
     if kors:
         measured += [lead for lead in INDEPENDENT_LEADS if lead not in measured]
-    band = in_band(recording.select(measured))
+    recorded = recording.select(measured)
+    check_recorded(recorded)
+    band = in_band(recorded)
     signals_mv = band.signals_mv[_longest_run(np.isfinite(band.signals_mv.sum(axis=1)))]
     if len(signals_mv) < SHORTEST_S * RATE_HZ:
         raise FileError(

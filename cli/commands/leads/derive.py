@@ -7,6 +7,7 @@ import typer
 
 from ....ecg.errors import QrstkitError
 from ....ecg.read_options import ReadOptions
+from ....ecg.runtime.outputs import is_forced
 from ...batch import batch_json, finish, open_batch
 from ...options.shared import JobsOption, LimitOption, PathsArgument
 from ...output.leads_scores import print_scores, scores_json
@@ -57,7 +58,7 @@ def derive(
     names = None if leads is None else parse_leads(leads)
     batch = open_batch(paths, jobs, limit, read_options)
     drawing = None if chart == "none" else (f".{chart}", save_chart)
-    written = derive_records(batch, folder, names, model, chart=drawing)
+    written = derive_records(batch, folder, names, model, chart=drawing, overwrite=is_forced())
 
     scores = mean_by_lead([w.scores for w in written])
     if as_json:

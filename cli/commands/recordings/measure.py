@@ -8,9 +8,9 @@ import typer
 from ....ecg.read_options import ReadOptions
 from ...batch import finish, open_batch, say_leftovers
 from ...options.outputs import check_outputs
-from ...options.shared import JobsOption, PathsArgument
+from ...options.shared import JobsOption, PathsArgument, WiringCheckedFlag
 from ...output.terminal import JsonFlag, say
-from ..results import show_results
+from ..results import say_counts, show_results
 
 _COLUMNS = {
     "angle_deg": "angle °",
@@ -37,6 +37,7 @@ def measure(
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on with the --csv of an interrupted run.")
     ] = False,
+    wiring_checked: WiringCheckedFlag = False,
     jobs: JobsOption = None,
     as_json: JsonFlag = False,
     *,
@@ -47,10 +48,11 @@ def measure(
 
     check_outputs([csv], paths, read_options)
     batch = open_batch(paths, jobs, read_options=read_options)
-    results = measure_recordings(batch, csv, vcg=vcg, resume=resume)
+    results = measure_recordings(batch, csv, vcg=vcg, wiring_checked=wiring_checked, resume=resume)
     if as_json or csv is None:
         show_results(results, _COLUMNS, batch, as_json)
     else:
+        say_counts(results)
         say_leftovers(batch)
     if csv:
         say(f"Wrote {csv}.")

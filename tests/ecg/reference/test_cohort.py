@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from qrstkit.ecg.reference import cohort
+from qrstkit.ecg.reference.measure import measure
 from qrstkit.ecg.synthetic import synthetic_ecg
 from support.commands import qrstkit, write_record
+from support.spoilt_ecgs import rotated
 
 
 @pytest.fixture
@@ -32,12 +34,12 @@ def killed(study, table, monkeypatch, at="flat"):
     """Run until the recording named `at`, and return the names of those measured from then on."""
     measure_stream, measured = cohort.measure_stream, []
 
-    def watched(recording, vcg):
+    def watched(recording, **options):
         if recording.name == at and not measured.count(None):
             measured[:] = [None]
             raise SystemExit(137)
         measured.append(recording.source)
-        return measure_stream(recording, vcg=vcg)
+        return measure_stream(recording, **options)
 
     monkeypatch.setattr(cohort, "measure_stream", watched)
     assert run(study, table).status == 137
@@ -104,3 +106,48 @@ def test_resume_refuses_other_options_and_keeps_the_work(study, tmp_path, monkey
 
 def test_a_recording_is_never_replaced_by_the_table(study):
     assert "would be lost" in run(study, study / "a" / "ecg.dat").err
+
+
+def test_a_checkpoint_of_an_earlier_release_opens_and_its_rows_are_measured_again(
+    study, tmp_path, monkeypatch
+):
+    run(study, tmp_path / "whole.csv")
+    measured, kept = killed(study, tmp_path / "t.csv", monkeypatch), tmp_path / "t.csv.partial"
+    first, *rows = kept.read_text().splitlines(keepends=True)
+    job = json.loads(first)
+    del job["wiring_checked"]
+    job["table"] = [*cohort.COLUMNS[: cohort.COLUMNS.index("wiring_fault")], "warnings"]
+    kept.write_text("".join([json.dumps(job) + "\n", *rows]))
+    assert "from another release" in run(study, tmp_path / "t.csv", "--resume").err
+    assert str(study / "a/ecg.hea") in measured
+    assert (tmp_path / "t.csv").read_bytes() == (tmp_path / "whole.csv").read_bytes()
+
+
+def test_a_miswired_window_has_no_figures_and_is_counted(tmp_path):
+    ecg = synthetic_ecg(1)
+    write_record(tmp_path, "sound", ecg.recording)
+    write_record(tmp_path, "swapped", rotated(ecg.recording, "RA", "LA"))
+    done = run(tmp_path, tmp_path / "t.csv")
+    sound, swapped = csv.DictReader((tmp_path / "t.csv").read_text().splitlines())
+    assert "2 windows: 1 accepted, 1 refused (1 miswired)." in done.err
+    assert (swapped["status"], swapped["wiring_fault"]) == ("miswired", "RA and LA swapped")
+    assert swapped["angle_deg"] == swapped["t_x_mv"] == swapped["noise_mv"] == ""
+    for wave, truth in (("qrs", ecg.qrs_vector), ("t", ecg.t_vector)):
+        vector_mv = np.array([float(sound[f"{wave}_{axis}_mv"]) for axis in "xyz"])
+        assert vector_mv / np.linalg.norm(vector_mv) == pytest.approx(truth, abs=0.03)
+    assert 0.001 < float(sound["noise_mv"]) < 0.005
+    assert "miswired (RA and LA swapped)" in qrstkit("measure", tmp_path / "swapped.hea").out
+    checked = qrstkit("measure", tmp_path / "swapped.hea", "--wiring-checked", "--json")
+    assert checked.json["results"][0]["status"] == "ok"
+
+
+def test_ptbxls_table_gives_the_patient_age_and_sex(dataset, tmp_path):
+    run(next(dataset("ptbxl").rglob("00001_hr.hea")), tmp_path / "t.csv")
+    (row,) = csv.DictReader((tmp_path / "t.csv").read_text().splitlines())
+    assert (row["patient"], float(row["age_years"]), row["sex"]) == ("15709", 56, "female")
+
+
+def test_guessed_units_give_an_angle_and_no_amplitude():
+    row = cohort.window_row(measure(replace(synthetic_ecg().recording, amplitudes_known=False))[0])
+    assert row["angle_deg"] == pytest.approx(60, abs=1)
+    assert {value for key, value in row.items() if "_mv" in key} == {None}

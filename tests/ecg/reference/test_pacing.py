@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from qrstkit import example_recording, find_recordings, measure, read_recording
+from qrstkit import Recording, example_recording, find_recordings, measure, read_recording
 from qrstkit.ecg.leads import INDEPENDENT_LEADS
 from support.hard_hearts import PACING, with_spikes
 
@@ -56,3 +56,13 @@ def test_one_electrode_that_crackles_is_no_pacemaker():
     signals_mv = recording.signals_mv.copy()
     signals_mv[300::700, 4] += 5
     assert not measure(replace(recording, signals_mv=signals_mv))[0].paced
+
+
+@pytest.mark.parametrize("rate_hz", [100, 200, 250, 360, 500, 1000])
+@pytest.mark.parametrize(("width_s", "height_mv"), [(0.04, 5), (0.04, 2), (0.08, 5)])
+def test_a_simulators_steep_qrs_is_no_spike(rate_hz, width_s, height_mv):
+    time_s = np.arange(10 * rate_hz) / rate_hz % 0.857 - 0.4
+    qrs_mv = np.interp(time_s, [-width_s / 2, 0, width_s / 2], [0, height_mv, 0])
+    signals_mv = np.outer(qrs_mv, [0.7, 1, -0.6, -0.9, 0.8, 1.2, 1, 0.8])
+    (result,) = measure(Recording("simulator", rate_hz, INDEPENDENT_LEADS, signals_mv))
+    assert (result.paced, len(result.beats_s)) == (False, 12)

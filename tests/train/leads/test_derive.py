@@ -1,20 +1,27 @@
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 import wfdb
 
+from qrstkit import measure
 from qrstkit.device_sim.bundle_file import load_model, shipped_models
+from qrstkit.device_sim.conversion import convert
 from qrstkit.ecg.errors import FileError, MissingLeadError, QrstkitError
 from qrstkit.ecg.leads import INDEPENDENT_LEADS, INVERSE_DOWER, KORS, STANDARD_LEADS
 from qrstkit.ecg.reading import example_recording, read_recording
+from qrstkit.ecg.runtime.batch import as_batch
 from qrstkit.ecg.synthetic import synthetic_ecg
 from qrstkit.train.leads.derive import compare_with_recorded, derive, derive_leads
-from qrstkit.train.leads.derived_record import write_derived_record
+from qrstkit.train.leads.derived_record import derive_records, write_derived_record
+from qrstkit.train.leads.excerpts import excerpt_of
 from qrstkit.train.leads.model import DerivationModel
 from qrstkit.train.leads.scores import mean_score
+from qrstkit.train.leads.studies.subjects import subject_of
+from support.commands import write_record
 
 
 @pytest.fixture
@@ -116,13 +123,34 @@ def test_the_record_reads_back_in_the_wfdb_package(ecg, tmp_path, offset_mv):
         np.testing.assert_allclose(signals_mv, result.recording.signals_mv, atol=0.00026)
 
 
-def test_only_an_earlier_derivation_is_written_over(ecg, tmp_path):
-    header = write_derived_record(derive(ecg), tmp_path)
-    write_derived_record(derive(ecg, ["V1"]), tmp_path)
-    assert "# recorded leads: V1\n" in header.read_text()
-    header.write_text("someone's own")
-    with pytest.raises(FileError, match="no derived record"):
-        write_derived_record(derive(ecg), tmp_path)
+def test_a_record_is_written_over_only_on_request(ecg, tmp_path):
+    source, folder = write_record(tmp_path, "bed", ecg), tmp_path / "out"
+    (first,) = derive_records([source], folder, ["I"], "linear")
+    batch = as_batch([source])
+    assert derive_records(batch, folder, ["V1"], "linear") == []
+    assert "--force" in str(batch.errors[0])
+    assert "# recorded leads: I\n" in first.header.read_text()
+    derive_records([source], folder, ["V1"], "linear", overwrite=True)
+    assert "# recorded leads: V1\n" in first.header.read_text()
+
+
+@pytest.mark.parametrize("suffix", [".hea", ".edf", ".csv"])
+def test_derived_leads_are_no_reference_and_no_training_data(ecg, tmp_path, suffix):
+    header = write_derived_record(derive(ecg, ["I", "II", "V2"], "linear"), tmp_path)
+    convert(header, copy := tmp_path / f"copy{suffix}")
+    (result,) = measure(copy)
+    assert (result.status, result.faulty_leads) == ("derived", ("V1", "V3", "V4", "V5", "V6"))
+    for learn in (subject_of, partial(excerpt_of, leads=["II", "V5"])):
+        with pytest.raises(FileError, match=r"has derived leads \(.*V5"):
+            learn(read_recording(copy))
+
+
+def test_recorded_leads_stay_a_reference_beside_derived_ones(ecg):
+    (result,) = measure(derive(ecg).recording)
+    assert (result.status, result.vcg) == ("ok", "kors")
+    frank = derive(replace(derive(ecg).recording.select("X,Y,Z"), derived_leads=()), model="linear")
+    (result,) = measure(frank.recording)
+    assert (result.status, result.vcg) == ("ok", "frank")
 
 
 def test_a_network_runs_without_tensorflow():

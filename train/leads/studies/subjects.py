@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 from ....ecg.datasets.ptbxl import RecordInfo
 from ....ecg.leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS
 from ....ecg.recording import WINDOW_S, Recording, missing_lead_error
+from ....ecg.recording_stream import RecordingStream
 from ....ecg.reference.delineation import WaveBounds
 from ....ecg.reference.filters import RATE_HZ, filter_window, samples
+from ....ecg.reference.high_pass import declared_high_pass
 from ....ecg.reference.measure import measure
 from ...data.identity import identify
+from ..excerpts import check_recorded
 
 # The stretch before the QRS onset from which the reference takes its origin.
 _ORIGIN = (samples(0.04), samples(0.015))
@@ -39,11 +42,13 @@ class Subject:
 
 
 def needed_leads(recording: Recording, leads: Sequence[str]) -> Recording:
-    """Select `leads`, or raise MissingLeadError, which asks for a full ECG."""
+    """Select `leads`, or raise FileError if one is missing or derived."""
     if missing := [lead for lead in leads if not recording.has([lead])]:
         advice = f"This needs a full ECG, with {', '.join(leads)}."
         raise missing_lead_error(recording, missing, advice)
-    return recording.select(leads)
+    selected = recording.select(leads)
+    check_recorded(selected)
+    return selected
 
 
 def subject_of(recording: Recording, extra_leads: Sequence[str] = ()) -> Subject | None:
@@ -51,13 +56,16 @@ def subject_of(recording: Recording, extra_leads: Sequence[str] = ()) -> Subject
 
     Returns None if the reference refuses each of the first six windows.
     """
-    kors = not recording.has(FRANK_LEADS)
+    kors = not recording.has(FRANK_LEADS) or bool(recording.select(FRANK_LEADS).derived_leads)
     wanted = (*INDEPENDENT_LEADS, *(() if kors else FRANK_LEADS))
     wanted += tuple(lead for lead in extra_leads if lead not in (*wanted, *FRANK_LEADS))
     selected = needed_leads(recording, wanted)
+    high_pass = declared_high_pass(RecordingStream.of(selected))
     size = int(np.ceil(WINDOW_S * recording.rate_hz))
     for first in range(0, len(selected.signals_mv), size)[:_WINDOWS_TRIED]:
         window_mv = selected.signals_mv[first : first + size]
+        if high_pass:
+            window_mv = high_pass.undo(window_mv, recording.rate_hz)
         window = Recording(recording.name, recording.rate_hz, wanted, window_mv, recording.source)
         result = measure(window, vcg="kors")[0]
         if result.beat is None or result.angle_deg is None or not np.isfinite(window_mv).all():

@@ -1,0 +1,58 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from qrstkit import find_recordings, measure, read_recording, synthetic_ecg
+from qrstkit.device_sim.adc import DEFAULT_ADC
+from qrstkit.device_sim.digitising import digitise
+from qrstkit.ecg.leads import INDEPENDENT_LEADS
+from qrstkit.ecg.reference.high_pass import KINDS, HighPass
+from support.spoilt_ecgs import high_passed
+
+
+@pytest.fixture(scope="module")
+def long_ecg():
+    """Longer than a piece, so that the correction crosses a cut."""
+    return synthetic_ecg(duration_s=280, rate_hz=250, noise_mv=0.002).recording.select("I,II,V2")
+
+
+def difference_mv(first, second):
+    """The RMS difference of two runs of counts, without their offsets and their ends."""
+    return ((first - second)[2500:-2500] * DEFAULT_ADC.mv_per_count).std(axis=0).max()
+
+
+@pytest.mark.parametrize(("order", "zero_phase"), [(1, False), (2, False), (1, True), (2, True)])
+def test_another_hospitals_angles_come_back_within_three_degrees(dataset, order, zero_phase):
+    shifts_deg = []
+    for path in find_recordings([dataset("chapman")])[:40]:
+        recording = read_recording(path).select(INDEPENDENT_LEADS)
+        pair = recording, high_passed(recording, 0.5, order, zero_phase)
+        shifts_deg.append(np.diff(np.array([measure(r)[0].angle_deg for r in pair], float)))
+    assert np.isfinite(shifts_deg).mean() >= 0.9 and np.nanmean(np.abs(shifts_deg)) <= 3
+
+
+@pytest.mark.parametrize("front_end", ["", "highpass=0.5"])
+def test_the_device_gets_the_recording_as_it_was_before_the_filter(long_ecg, front_end):
+    declared = high_passed(long_ecg, 0.5, 1, False)
+    true, restored, left = (
+        digitise(recording, long_ecg.leads, front_end)
+        for recording in (long_ecg, declared, replace(declared, high_pass_hz=0.0))
+    )
+    assert difference_mv(restored, true) < 0.35 * difference_mv(left, true)
+
+
+def test_a_gap_stays_a_gap_and_a_still_lead_stays_still(long_ecg):
+    signals_mv = long_ecg.signals_mv[:5000].copy()
+    signals_mv[1000:1100, 0], signals_mv[2000:3000, 1] = np.nan, 2.0
+    restored_mv = HighPass(0.5, np.eye(len(KINDS))[3]).undo(signals_mv, 250)
+    assert (np.isnan(restored_mv) == np.isnan(signals_mv)).all()
+    assert (restored_mv[2001:3000, 1] == 2.0).all()
+
+
+def test_a_carts_own_filter_and_a_recording_without_beats_are_left_alone(long_ecg):
+    short = replace(long_ecg, signals_mv=long_ecg.signals_mv[:2500])
+    noise = replace(short, signals_mv=np.random.default_rng(0).normal(0, 0.1, (2500, 3)))
+    for recording, corner_hz in ((short, 0.05), (noise, 0.5)):
+        declared = replace(recording, high_pass_hz=corner_hz)
+        assert (digitise(declared, short.leads) == digitise(recording, short.leads)).all()
