@@ -1,8 +1,8 @@
 """Pairs of ECGs: the descriptors on known changes and on patch leads, and the classifier.
 
-    QRSTKIT_DATA=FOLDER python tests/bench/pairs.py [descriptors] [patch] [classifier]
+    QRSTKIT_DATA=FOLDER python tests/bench/pairs.py [descriptors] [patch] [variation] [classifier]
 
-Only `patch` needs FOLDER, which holds ptbxl/.
+`patch` and `variation` need FOLDER, which holds ptbxl/.
 """
 
 import argparse
@@ -16,7 +16,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from qrstkit.ecg.datasets.ptbxl import TEST_FOLDS
+from qrstkit.ecg.datasets.ptbxl import TEST_FOLDS, TRAINING_FOLDS, record_info
 from qrstkit.train.serial.assessment import assess
 from qrstkit.train.serial.classifier import fit_classifier
 from qrstkit.train.serial.comparison import IncomparableError, compare
@@ -52,6 +52,26 @@ def patch():
         )
 
 
+def variation():
+    """Print the table of train/serial/variation.py."""
+    pairs = ptbxl_pairs(Path(os.environ["QRSTKIT_DATA"], "ptbxl"), TRAINING_FOLDS)
+    rows = []
+    for pair in pairs:
+        if set(record_info(pair.baseline).codes) == set(record_info(pair.followup).codes):
+            with suppress(IncomparableError):
+                rows.append(
+                    [
+                        compare(pair.baseline, pair.followup, leads=x).changes
+                        for x in (None, "I,II,V2")
+                    ]
+                )
+    print(f"{len(rows)} pairs with the same statements: 95% limits from 12 leads, and I, II, V2")
+    for name in rows[0][0]:
+        sizes = np.abs(np.array([[changes[name] for changes in row] for row in rows], float))
+        whole, derived = np.nanpercentile(sizes, 95, axis=0)
+        print(f'    "{name}": ({float(f"{whole:.2g}")}, {float(f"{derived:.2g}")}),')
+
+
 def classifier():
     rng = np.random.default_rng(0)
     (rows, labels), (test_rows, test_labels) = (exclusive_or(n, rng) for n in (PAIRS, TEST_PAIRS))
@@ -67,7 +87,7 @@ def classifier():
 
 
 def main():
-    parts = {part.__name__: part for part in (descriptors, patch, classifier)}
+    parts = {part.__name__: part for part in (descriptors, patch, variation, classifier)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts))
     for name in parser.parse_args().parts:

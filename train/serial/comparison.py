@@ -1,36 +1,34 @@
 """Two ECGs of one person, measured in the same way from the leads that both have."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain, repeat
 
 import numpy as np
 
 from ...ecg.errors import FileError, MissingLeadError
 from ...ecg.leads import FRANK_LEADS, INDEPENDENT_LEADS, derivation, is_known_lead
 from ...ecg.reading import AnyRecording, open_recording
-from ...ecg.recording import WINDOW_S, Recording
+from ...ecg.recording import Recording
 from ...ecg.recording_stream import RecordingStream
-from ...ecg.reference.measure import MeasuredBeat, Measurement, measure
-from ...ecg.reference.quality import judge_leads
+from ...ecg.reference.beat_measures import beat_measures
+from ...ecg.reference.measure import (
+    MeasuredBeat,
+    Measurement,
+    VcgSource,
+    measure_stream,
+    measure_through,
+)
+from ...ecg.reference.miswiring import ARMS_SWAPPED, refusal_for
 from ..leads.derive import derive_leads
 from ..leads.model import BASIS_LEADS
 from .descriptors import Descriptors, Features, describe, features_of, median_features
 
-XyzSource = Literal["kors", "frank", "derived"]
-
 MOST_WINDOWS = 30
+QTC_NAMES = ("qtc_bazett_ms", "qtc_fridericia_ms")
 # Fewer leads would give a flat loop, whatever the heart did.
 _FEWEST_LEADS = 3
-_REFUSALS = {
-    "lead_off": "a lead is off, flat or has a gap. Name the good leads with --leads",
-    "saturation": "a lead is clipped or far too large. Name the good leads with --leads",
-    "too_few_beats": "it has too few beats. Use another recording",
-    "noise": "it is too noisy. Use a cleaner recording",
-    "irregular_rhythm": "its rhythm is too irregular to average. Use another recording",
-    "too_short": f"it is shorter than {WINDOW_S:g} s. Use a longer recording",
-}
 
 
 class IncomparableError(FileError):
@@ -45,7 +43,29 @@ class MeasuredEcg:
     features: Features
     beat: MeasuredBeat
     windows: int
-    refused_windows: int
+    #: The windows that were left out on the way, by status.
+    refusals: Mapping[str, int] = field(default_factory=dict)
+    #: By `QTC_NAMES`. Empty if the T wave's end was found in under half of the windows.
+    qtc_ms: Mapping[str, float] = field(default_factory=dict)
+    #: If not, the recording's units were a guess, and the features in mV have no known scale.
+    amplitudes_known: bool = True
+
+    @property
+    def refused_windows(self) -> int:
+        return sum(self.refusals.values())
+
+    @property
+    def left_out(self) -> str:
+        """A sentence that counts the refused windows."""
+        kinds = ", ".join(f"{count} {status}" for status, count in self.refusals.items())
+        total = self.windows + self.refused_windows
+        return f"{self.refused_windows} of {total} windows are left out ({kinds})."
+
+    def knows(self, name: str) -> bool:
+        """Whether a feature, descriptor or QTc of this name may be reported."""
+        if name.startswith("qt_") or name in QTC_NAMES:
+            return bool(self.qtc_ms)
+        return self.amplitudes_known or "_mv" not in name
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,43 +74,81 @@ class Comparison:
 
     baseline: MeasuredEcg
     followup: MeasuredEcg
-    vcg: XyzSource
+    vcg: VcgSource
     leads: tuple[str, ...]
     descriptors: Descriptors
     #: Doubts about the comparison, as (recording, message).
     notes: tuple[tuple[str, str], ...] = ()
 
+    @property
+    def changes(self) -> dict[str, float | None]:
+        """The descriptors and the changes of QTc, with None for each that cannot be told."""
+        before, after = self.baseline, self.followup
+        qtc_ms = {n: after.qtc_ms.get(n, 0) - before.qtc_ms.get(n, 0) for n in QTC_NAMES}
+        return {
+            name: change if before.knows(name) and after.knows(name) else None
+            for name, change in (vars(self.descriptors) | qtc_ms).items()
+        }
+
 
 def compare(
-    baseline: AnyRecording, followup: AnyRecording, *, leads: str | Sequence[str] | None = None
+    baseline: AnyRecording,
+    followup: AnyRecording,
+    *,
+    leads: str | Sequence[str] | None = None,
+    wiring_checked: bool = False,
 ) -> Comparison:
     """Measure two ECGs of one person in the same way, and describe what changed.
 
     Args:
         baseline: The earlier recording, or its path. Its first 30 accepted windows count.
         followup: The later one.
-        leads: Use only these. By default, all that both have.
+        leads: Use only these. By default, all that both have recorded.
+        wiring_checked: The electrodes are known to be right, so refuse no heart as "miswired".
 
     Raises:
-        IncomparableError: A recording is too short or too poor.
+        IncomparableError: A recording is too short, too poor or miswired.
         MissingLeadError: The two share fewer than three independent leads.
     """
     pair = [open_recording(baseline), open_recording(followup)]
     if leads:
         pair = [recording.select(leads) for recording in pair]
-    vcg, used = _shared_leads(*pair)
-    before, after = (_measure_ecg(recording.select(used), vcg) for recording in pair)
-    notes = tuple(
-        (recording.source, f"only {', '.join(used)} are used, as the other recording has no more.")
-        for recording in pair
-        if vcg == "derived" and not leads and recording.has(INDEPENDENT_LEADS)
-    )
-    return Comparison(before, after, vcg, used, describe(before.features, after.features), notes)
+    # Estimates add nothing to the leads that they came from, so they are the last resort.
+    vcg, used = _shared_leads(*map(_recorded, pair))
+    if len(used) < _FEWEST_LEADS:
+        vcg, used = "derived", _shared_leads(pair[0].header, pair[1].header)[1]
+    if len(used) < _FEWEST_LEADS:
+        raise _too_few_leads(pair[0], pair[1], used)
+
+    notes, measured = [], []
+    for recording in pair:
+        selected = recording.select(used)
+        ecg = _measure_ecg(selected, vcg, wiring_checked)
+        measured.append(ecg)
+        label = recording.source or recording.name
+        if estimates := ", ".join(selected.derived_leads):
+            notes.append((label, f"{estimates} are estimates from too few leads to show a change."))
+        elif vcg == "derived" and not leads and recording.has(INDEPENDENT_LEADS):
+            why = (
+                "the rest are derived"
+                if recording.derived_leads
+                else "the other recording has no more"
+            )
+            if used != INDEPENDENT_LEADS:
+                notes.append((label, f"only {', '.join(used)} are used, as {why}."))
+        if ecg.refusals:
+            notes.append((label, ecg.left_out))
+    before, after = measured
+    descriptors = describe(before.features, after.features)
+    return Comparison(before, after, vcg, used, descriptors, tuple(notes))
 
 
-def _shared_leads(
-    first: RecordingStream, second: RecordingStream
-) -> tuple[XyzSource, tuple[str, ...]]:
+def _recorded(recording: RecordingStream) -> Recording:
+    """The header, without the leads that are estimates."""
+    return recording.header.select([n for n in recording.leads if n not in recording.derived_leads])
+
+
+def _shared_leads(first: Recording, second: Recording) -> tuple[VcgSource, tuple[str, ...]]:
     if first.has(INDEPENDENT_LEADS) and second.has(INDEPENDENT_LEADS):
         return "kors", INDEPENDENT_LEADS
     if first.has(FRANK_LEADS) and second.has(FRANK_LEADS):
@@ -103,10 +161,14 @@ def _shared_leads(
             row = [weights.get(name, 0.0) for name in BASIS_LEADS]
             if np.linalg.matrix_rank(np.array([*shared.values(), row])) > len(shared):
                 shared[lead] = row
-    if len(shared) >= _FEWEST_LEADS:
-        return "derived", tuple(shared)
+    return "derived", tuple(shared)
+
+
+def _too_few_leads(
+    first: RecordingStream, second: RecordingStream, shared: Sequence[str]
+) -> MissingLeadError:
     known = all(map(is_known_lead, (*first.leads, *second.leads)))
-    raise MissingLeadError(
+    return MissingLeadError(
         second.source or second.name,
         f"cannot be compared with {first.source or first.name}: its leads "
         f"({', '.join(second.leads)}) and that one's ({', '.join(first.leads)}) share "
@@ -116,37 +178,68 @@ def _shared_leads(
     )
 
 
-def _measure_ecg(recording: RecordingStream, vcg: XyzSource) -> MeasuredEcg:
+def _measure_ecg(recording: RecordingStream, vcg: VcgSource, wiring_checked: bool) -> MeasuredEcg:
     accepted: list[tuple[MeasuredBeat, Features]] = []
-    refusals: Counter[str] = Counter()
-    size = max(round(WINDOW_S * recording.rate_hz), 1)
-    for window_mv in recording.pieces(size):
-        if len(window_mv) < size:
-            break
-        found = _measure_window(replace(recording.header, signals_mv=window_mv), vcg)
-        if found.beat and found.angle_deg is not None and found.heart_rate_bpm:
-            features = features_of(found.beat, found.angle_deg, found.heart_rate_bpm)
-            accepted.append((found.beat, features))
-        else:
-            refusals[found.status] += 1
+    qtcs_ms, refused = [], []
+    for found in _windows(recording, vcg, wiring_checked):
+        if not (found.beat and found.angle_deg is not None and found.heart_rate_bpm):
+            refused.append((found.status, found.reason, bool(found.faulty_leads)))
+            continue
+        accepted.append(
+            (found.beat, features_of(found.beat, found.angle_deg, found.heart_rate_bpm))
+        )
+        if found.beat.t_end_found:
+            qtcs_ms.append([getattr(beat_measures(found), name) for name in QTC_NAMES])
         if len(accepted) == MOST_WINDOWS:
             break
     if not accepted:
-        reason = max(refusals, key=refusals.__getitem__, default="too_short")
+        (status, reason, names_leads), _ = Counter(refused).most_common(1)[0]
+        advice = " Name the good leads with --leads." * names_leads
         raise IncomparableError(
-            recording.source or recording.name,
-            f"cannot be compared ({reason}): {_REFUSALS[reason]}.",
+            recording.source or recording.name, f"cannot be compared ({status}): {reason}{advice}"
         )
     median = median_features([features for _, features in accepted])
     beat, _ = min(accepted, key=lambda window: abs(window[1].angle_deg - median.angle_deg))
-    return MeasuredEcg(recording.name, median, beat, len(accepted), refusals.total())
+    qtc_ms = {}
+    if 2 * len(qtcs_ms) >= len(accepted):
+        qtc_ms = dict(zip(QTC_NAMES, np.median(qtcs_ms, axis=0).tolist(), strict=True))
+    refusals = dict(Counter(str(status) for status, *_ in refused).most_common())
+    return MeasuredEcg(
+        recording.name, median, beat, len(accepted), refusals, qtc_ms, recording.amplitudes_known
+    )
 
 
-def _measure_window(window: Recording, vcg: XyzSource) -> Measurement:
+def _windows(
+    recording: RecordingStream, vcg: VcgSource, wiring_checked: bool
+) -> Iterator[Measurement]:
     if vcg != "derived":
-        return measure(window, vcg=vcg)[0]
-    # Mixed into X, Y and Z, a flat or clipped lead would no longer show.
-    if (status := judge_leads(window.signals_mv, window.rate_hz)) != "ok":
-        return Measurement(window.name, 0.0, status, (), "frank")
+        yield from measure_stream(recording, vcg=vcg, wiring_checked=wiring_checked)
+        return
     # Least squares, since a difference of two ECGs then owes nothing to a network's guesses.
-    return measure(derive_leads(window, window.leads, "linear"), vcg="frank")[0]
+    unit = Recording("unit", recording.rate_hz, recording.leads, np.eye(len(recording.leads)))
+    to_xyz = derive_leads(unit, unit.leads, "linear").select(FRANK_LEADS).signals_mv
+    unmarked = replace(recording, header=replace(recording.header, derived_leads=()))
+    faults = chain(() if wiring_checked else _wiring_faults(recording), repeat(None))
+    for found, fault in zip(
+        measure_through(unmarked, to_xyz, vcg, wiring_checked), faults, strict=False
+    ):
+        if fault and found.status == "ok":
+            blank = Measurement(found.record, found.start_s, "ok", found.beats_s, vcg)
+            yield blank.refused(refusal_for(fault))
+        else:
+            yield found
+
+
+def _wiring_faults(recording: RecordingStream) -> Iterator[str | None]:
+    """Each window's mistake by the shipped model for these leads, if there is one.
+
+    The reference needs all eight leads to judge the wiring.
+    """
+    from ...device_sim.bundle_file import NO_MODEL, fitting_model
+    from ...device_sim.replay import replay_stream
+
+    recorded = _recorded(recording).leads
+    if recorded and (model := fitting_model(recorded)).source != NO_MODEL:
+        for window in replay_stream(recording, model, as_recorded=False):
+            fault = window.wiring_fault or (ARMS_SWAPPED if window.arms_swapped else None)
+            yield str(fault) if fault else None

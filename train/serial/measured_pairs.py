@@ -77,6 +77,7 @@ def measure_pairs(
     check: Check | None = None,
     read_options: ReadOptions | None = None,
     progress: Progress = no_progress,
+    wiring_checked: bool = False,
 ) -> MeasuredPairs:
     """Compare the two ECGs of each pair. One that cannot be compared is logged and left out.
 
@@ -87,6 +88,7 @@ def measure_pairs(
         check: Sees the labels and patients before the work, and again for the pairs that remain.
         read_options: What the files do not say themselves.
         progress: Told of each pair.
+        wiring_checked: As for `compare`.
 
     Raises:
         FileError: No pair can be compared, or `check` fails.
@@ -102,7 +104,11 @@ def measure_pairs(
                 recordings = [
                     open_recording(path, read_options) for path in (pair.baseline, pair.followup)
                 ]
-                found = compare(recordings[0], recordings[1], leads=chosen)
+                if unscaled := [r.source for r in recordings if not r.amplitudes_known]:
+                    raise FileError(unscaled[0], "has no known amplitudes. Give them with --units.")
+                found = compare(
+                    recordings[0], recordings[1], leads=chosen, wiring_checked=wiring_checked
+                )
             except IncomparableError as error:
                 measured.warn(error.path, error.cause)
                 continue
@@ -115,6 +121,9 @@ def measure_pairs(
                 for note in sorted(set(recording.notes) - notes):
                     notes.add(note)
                     measured.warn(recording.source, note)
+            for recording, ecg in zip(recordings, (found.baseline, found.followup), strict=True):
+                if ecg.refusals:
+                    measured.warn(recording.source, ecg.left_out)
             measured.pairs.append(pair)
             measured.rows.append(found.descriptors)
             measured.vcg = tuple(sorted({*measured.vcg, found.vcg}))

@@ -33,6 +33,7 @@ def fit_pairs(
     source: str | os.PathLike[str],
     *,
     leads: str | Sequence[str] | None = None,
+    wiring_checked: bool = False,
     restarts: int = RESTARTS,
     folds: int = FOLDS,
     seed: int = 0,
@@ -47,6 +48,7 @@ def fit_pairs(
         source: A table with the columns baseline, followup and label; or a PTB-XL folder, of
             which only folds 1 to 8 are taken.
         leads: Use only these. By default, all that both ECGs of a pair have.
+        wiring_checked: The electrodes are known to be right, so refuse no heart as "miswired".
         restarts: Networks to build in each fit, of which the best is kept.
         folds: Folds of patients. The scores are each from the fit without that pair's fold.
         seed: Fixes every random choice.
@@ -65,7 +67,7 @@ def fit_pairs(
             source, "has no labels. Add them in a column label: 1 for a case, 0 for a control."
         )
     check = partial(check_folds, folds=folds)
-    measured = measure_pairs(source, pairs, leads, check, read_options, progress)
+    measured = measure_pairs(source, pairs, leads, check, read_options, progress, wiring_checked)
     data = measured.descriptors, measured.labels, measured.patients
     with progress("Building networks", 2 * restarts * (folds + final_fit)) as advance:
         fit = partial(fit_classifier, restarts=restarts, seed=seed, jobs=jobs, advance=advance)
@@ -85,6 +87,7 @@ def score_pairs(
     source: str | os.PathLike[str],
     *,
     leads: str | Sequence[str] | None = None,
+    wiring_checked: bool = False,
     read_options: ReadOptions | None = None,
     progress: Progress = no_progress,
 ) -> PairScores:
@@ -95,6 +98,7 @@ def score_pairs(
         source: A table with the columns baseline and followup, and maybe label; or a PTB-XL
             folder, of which only folds 9 and 10 are taken.
         leads: Use only these. By default, all that both ECGs of a pair have.
+        wiring_checked: The electrodes are known to be right, so refuse no heart as "miswired".
         read_options: What the ECG files do not say themselves.
         progress: Told of the pairs.
 
@@ -106,7 +110,7 @@ def score_pairs(
     pairs = read_pairs(source, TEST_FOLDS)
     labelled = pairs[0].is_case is not None
     check = partial(check_classes, fewest=2) if labelled else None
-    measured = measure_pairs(source, pairs, leads, check, read_options, progress)
+    measured = measure_pairs(source, pairs, leads, check, read_options, progress, wiring_checked)
     if not fitted.auc.beats_chance:
         measured.warn(path, "could not be told from chance when it was fitted.")
     if seen := sum(pair_digest(row) in fitted.pair_digests for row in measured.descriptors):

@@ -7,7 +7,7 @@ import typer
 
 from ....ecg.read_options import ReadOptions
 from ...options.outputs import check_outputs
-from ...options.shared import ReportOption
+from ...options.shared import ReportOption, WiringCheckedFlag
 from ...options.training import SeedOption
 from ...output.terminal import JsonFlag, progress, say
 from .compare import SharedLeadsOption
@@ -33,6 +33,7 @@ def fit(
         Path | None, typer.Option("--out", metavar="FILE.change", help="The classifier to write.")
     ] = None,
     leads: SharedLeadsOption = None,
+    wiring_checked: WiringCheckedFlag = False,
     restarts: Annotated[int, typer.Option(min=1, help="Networks to build, for the best.")] = 100,
     folds: Annotated[int, typer.Option(min=2, help="Folds of patients, to cross-validate.")] = 5,
     seed: SeedOption = 0,
@@ -53,6 +54,7 @@ def fit(
     result = fit_pairs(
         source,
         leads=leads,
+        wiring_checked=wiring_checked,
         restarts=restarts,
         folds=folds,
         seed=seed,
@@ -73,6 +75,7 @@ def score(
     ],
     source: PairsArgument,
     leads: SharedLeadsOption = None,
+    wiring_checked: WiringCheckedFlag = False,
     report: ReportOption = None,
     csv: CsvOption = None,
     as_json: JsonFlag = False,
@@ -83,5 +86,12 @@ def score(
     from ....train.serial.pair_scores import score_pairs
 
     check_outputs([report, csv], [path, source], read_options)
-    result = score_pairs(path, source, leads=leads, read_options=read_options, progress=progress)
+    result = score_pairs(
+        path,
+        source,
+        leads=leads,
+        wiring_checked=wiring_checked,
+        read_options=read_options,
+        progress=progress,
+    )
     show_scores(result, f"scored by {path.name}", report, csv, as_json)

@@ -6,9 +6,11 @@ import pytest
 from qrstkit import Recording, example_recording, synthetic_ecg
 from qrstkit.ecg.errors import MissingLeadError
 from qrstkit.ecg.leads import INDEPENDENT_LEADS, KORS
+from qrstkit.train.leads.derive import derive_leads
 from qrstkit.train.serial.comparison import IncomparableError, compare
 from qrstkit.train.serial.descriptors import DESCRIPTOR_NAMES, complexity_percent
 from support.known_changes import changed_pair
+from support.spoilt_ecgs import rotated, with_lead
 
 # As docs/change.md states them.
 TOLERANCES = {
@@ -115,3 +117,42 @@ def test_poor_quality_is_refused_with_its_cause(leads):
     for cause, recording in poor.items():
         with pytest.raises(IncomparableError, match=rf"^later: cannot be compared \({cause}\)"):
             compare(ecg(), replace(recording, name="later"), leads=leads)
+
+
+@pytest.mark.parametrize("leads", [None, "I,II,V2"])
+def test_miswired_windows_are_left_out_and_counted(leads):
+    sound = example_recording().select(INDEPENDENT_LEADS)
+    swapped = rotated(sound, "RA", "LA")
+    with pytest.raises(IncomparableError, match="RA and LA swapped"):
+        compare(sound, swapped, leads=leads)
+    assert compare(sound, swapped, leads=leads, wiring_checked=True).followup.windows == 1
+    mostly = np.concatenate([sound.signals_mv, swapped.signals_mv, swapped.signals_mv])
+    found = compare(sound, replace(sound, signals_mv=mostly), leads=leads)
+    assert found.descriptors.abs_angle_deg == pytest.approx(0, abs=1e-6)
+    assert [note for _, note in found.notes] == ["2 of 3 windows are left out (2 miswired)."]
+
+
+def test_a_patchs_lead_that_holds_only_noise_is_named():
+    noise_mv = np.random.default_rng(0).normal(0, 0.02, 5000)
+    with pytest.raises(IncomparableError, match="no heartbeat in V2"):
+        compare(ecg(), with_lead(ecg().select("I,II,V2"), "V2", lambda _: noise_mv))
+
+
+def test_derived_leads_are_called_so_and_are_no_change():
+    found = compare(ecg(), derive_leads(ecg(), ["I", "II", "V2"], "linear"))
+    assert (found.vcg, found.leads) == ("derived", ("I", "II", "V2"))
+    assert found.descriptors.abs_angle_deg == pytest.approx(0, abs=1e-6)
+    rough = compare(ecg(), derive_leads(ecg(), ["I", "II"], "linear"))
+    assert rough.vcg == "derived" and "are estimates" in rough.notes[0][1]
+
+
+def test_qtc_allows_for_the_rate():
+    # QT is 400 ms in both, at 60 and 75 beats a minute.
+    changes = compare(*changed_pair("heart_rate_bpm", 0)[:2]).changes
+    assert changes["qtc_bazett_ms"] == pytest.approx(400 / 0.8**0.5 - 400, abs=8)
+    assert changes["qtc_fridericia_ms"] == pytest.approx(400 / 0.8 ** (1 / 3) - 400, abs=8)
+
+
+def test_guessed_units_give_no_change_of_amplitude():
+    changes = compare(ecg(), replace(ecg(80), amplitudes_known=False)).changes
+    assert [name for name, x in changes.items() if x is None] == [n for n in changes if "_mv" in n]

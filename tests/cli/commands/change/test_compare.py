@@ -27,6 +27,8 @@ def test_it_gives_the_angle_signed_and_absolute_and_a_report(folder, tmp_path):
     found = done.json["descriptors"]
     assert (done.status, done.json["vcg"], len(found)) == (0, "kors", 14)
     assert -found["angle_deg"] == found["abs_angle_deg"] == pytest.approx(30, abs=1)
+    assert abs(done.json["qtc_change"]["qtc_bazett_ms"]) < 5
+    assert done.json["ordinary_variation"].keys() == found.keys() | done.json["qtc_change"].keys()
     page = report.read_text("utf-8")
     assert page.count("<img") == 2 and f"{found['angle_deg']:+.1f}°" in page
 
