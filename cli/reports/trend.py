@@ -72,11 +72,12 @@ def _hour_row(hour: Period) -> list[str]:
 def _events(summary: HolterSummary) -> list[_Event]:
     source, trend = summary.source, summary.trend
     changes = [*trend.changes, *trend.axis_shifts, *words.device_changes(summary)]
-    drawn: list[ChangeReport | Marker] = [
+    by_rank: list[ChangeReport | Marker] = [
         *(change for change in changes if not change.is_axis_shift),
         *source.markers,
         *(change for change in changes if change.is_axis_shift),
-    ][:MOST_STRIPS]
+    ]
+    drawn = by_rank[:MOST_STRIPS]
     spans_s = [(getattr(event, "began_s", event.time_s), event.time_s) for event in drawn]
     events = []
     for event, strip in zip(drawn, strips_of(source, spans_s), strict=True):

@@ -126,8 +126,14 @@ def _unit(duration_s: float) -> str:
 
 def _legend(axes: Axes, narrow: bool) -> None:
     """Above the panel: beside its title, or on a phone, under that."""
-    side = "left" if narrow else "right"
-    place = {"loc": f"lower {side}", "bbox_to_anchor": (not narrow, 1), "borderaxespad": 0}
-    axes.legend(ncols=4, handlelength=1.1, handletextpad=0.3, columnspacing=0.7, **place)
+    axes.legend(
+        loc="lower left" if narrow else "lower right",
+        bbox_to_anchor=(0 if narrow else 1, 1),
+        borderaxespad=0,
+        ncols=4,
+        handlelength=1.1,
+        handletextpad=0.3,
+        columnspacing=0.7,
+    )
     if narrow:
         axes.set_title(axes.get_title("left"), pad=19)

@@ -194,16 +194,16 @@ class ChangeDetector:
         )
         if not moved:
             return None
-        turns = [_turn_centideg(old[part], new[part]) for part in _PARTS[:2]]
+        qrs_turn, t_turn = (_turn_centideg(old[part], new[part]) for part in _PARTS[:2])
         before = _clamp(old[6] - self._slip, 0, _HALF_TURN)
         slip = new[6] - before
-        if self._marks_axis_shifts and self._is_axis_shift(*turns, slip):
+        if self._marks_axis_shifts and self._is_axis_shift(qrs_turn, t_turn, slip):
             moved, before, self._slip = MOVED_AXIS, old[6], slip
         else:
             moved |= MOVED_ANGLE * (abs(slip) > self.limits_centideg[2])
             self._slip = 0
         self._baseline, self._learned, self._evidence = new.copy(), _LEARNING, 0
-        return ChangeEvent(moved, self._age, before, new[6], *turns)
+        return ChangeEvent(moved, self._age, before, new[6], qrs_turn, t_turn)
 
     def _is_axis_shift(self, qrs_turn: int, t_turn: int, slip: int) -> bool:
         allowed = _clamp(qrs_turn * _SLIP_SIXTEENTHS >> 4, _SLIP_FLOOR, _MAX_SLIP)

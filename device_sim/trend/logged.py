@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ...ecg.errors import FileError
 from ...ecg.recording import WINDOW_S
-from ..files.log_entries import Gap, LinkChange, TimedEvent, WindowReport
+from ..files.log_entries import Entry, Gap, LinkChange, TimedEvent, WindowReport
 from ..files.stream_log import StreamLog
 from ..outcome import NO_RESULT
 from .miswiring import MISWIRED, with_suspicion
@@ -37,6 +37,7 @@ def survey_log(log: StreamLog) -> LogSurvey:
     survey = LogSurvey(WearClock(log.started))
 
     def windows() -> Iterator[WindowReport]:
+        entry: Entry
         for entry in log.entries():
             if isinstance(entry, WindowReport):
                 yield entry

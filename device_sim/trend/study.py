@@ -113,7 +113,7 @@ def summarise_study(
     if isinstance(recordings, str | os.PathLike):
         recordings = study_recordings(Path(recordings))
     paths = list(recordings)
-    root = Path(os.path.commonpath([path.absolute().parent for path in paths] or ["."]))
+    root = Path(os.path.commonpath([path.absolute().parent for path in paths] or [Path()]))
     study = Study([], [], [])
     with progress("Following", len(paths)) as advance:
         for _, of_subject in groupby(sorted(paths, key=_order), lambda path: _order(path)[:2]):
