@@ -64,13 +64,15 @@ class Evaluator:
 
     def __call__(self, recording: Recording) -> list[Case]:
         sensed = as_worn(recording) if self._is_worn else recording
-        windows = replay(sensed, self._bundle, settings=self._settings)
+        windows = replay(sensed, self._bundle, settings=self._settings, as_recorded=False)
         identity = identify(recording)
         linear = None
         if self._least_squares is not None:
             linear = baseline_angles_deg(sensed, self._bundle.leads, self._least_squares)
         cases = []
-        for index, reference in enumerate(measure(recording)):
+        for index, reference in enumerate(
+            measure(recording, wiring_checked=self._settings.wiring_checked)
+        ):
             window = windows[index] if index < len(windows) else None
             cases.append(
                 Case(

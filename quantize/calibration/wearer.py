@@ -23,6 +23,7 @@ from ...ecg.reference.measure import Measurement, measure
 from ...ecg.runtime.progress import Advance, Progress, no_progress
 from ...ecg.sanity import LOWEST_RATE_HZ
 from ...train.bundled import float_network_of
+from ...train.data.examples import check_recorded, without_high_pass
 from ...train.data.identity import identify, pseudonym
 from ...train.leads.studies.subjects import needed_leads
 from ...train.networks.float_network import FloatNetwork
@@ -204,6 +205,8 @@ def _good_windows(
 ) -> list[_Window]:
     """The first windows that both the reference and the device accept. Others go in `left_out`."""
     recording = needed_leads(recording, tuple(dict.fromkeys((*INDEPENDENT_LEADS, *bundle.leads))))
+    check_recorded(recording.select(INDEPENDENT_LEADS))
+    recording = without_high_pass(recording)
     size = int(np.ceil(WINDOW_S * recording.rate_hz - 1e-6))
     refusals: Counter[str] = Counter()
     faults: Counter[str] = Counter()

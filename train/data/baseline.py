@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.signal import butter, sosfiltfilt
 
 from ...device_sim.pipeline.constants import RATE_HZ
-from ...ecg.leads import INDEPENDENT_LEADS
+from ...ecg.leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS
 from ...ecg.recording import Recording
 from ...ecg.reference.measure import measure
 
@@ -41,6 +41,7 @@ def baseline_angles_deg(
     recording: Recording, leads: Sequence[str], weights: ArrayLike
 ) -> list[float | None]:
     """Measure each window's angle on eight leads that `weights` derive from `leads`."""
-    signals_mv = recording.select(leads).signals_mv @ np.asarray(weights)
-    derived = replace(recording, leads=INDEPENDENT_LEADS, signals_mv=signals_mv)
+    signals_mv = recording.select(leads).signals_mv @ np.asarray(weights) @ KORS.T
+    # As XYZ, since the checks of the electrodes would see that eight such leads are not real.
+    derived = replace(recording, leads=FRANK_LEADS, signals_mv=signals_mv)
     return [result.angle_deg for result in measure(derived)]

@@ -7,8 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...device_sim.pipeline.constants import RATE_HZ, WINDOW_SAMPLES
+from ...ecg.errors import FileError
 from ...ecg.leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS
 from ...ecg.recording import WINDOW_S, Recording
+from ...ecg.recording_stream import RecordingStream
+from ...ecg.reference.high_pass import declared_high_pass
 from ...ecg.reference.measure import measure
 from .baseline import lead_moments
 from .identity import Identity, identify
@@ -38,8 +41,11 @@ def examples_of(recording: Recording, leads: Sequence[str]) -> list[Example]:
 
     Raises:
         MissingLeadError: The recording lacks one of those, or an independent lead.
+        FileError: An independent lead was derived.
     """
     identity = identify(recording)
+    check_recorded(recording.select(INDEPENDENT_LEADS))
+    recording = without_high_pass(recording)
     independent = recording.select(INDEPENDENT_LEADS)
     if set(leads) & set(FRANK_LEADS) and not recording.has(FRANK_LEADS):
         recording = with_kors_leads(recording)
@@ -70,6 +76,24 @@ def examples_of(recording: Recording, leads: Sequence[str]) -> list[Example]:
             )
         )
     return examples
+
+
+def check_recorded(recording: Recording) -> None:
+    """Raise FileError if any lead of `recording` is an estimate, and so nothing to learn from."""
+    if recording.derived_leads:
+        raise FileError(
+            recording.source or recording.name,
+            f"has derived leads ({', '.join(recording.derived_leads)}), which are estimates and no "
+            "training data. Use a recording in which they were recorded.",
+        )
+
+
+def without_high_pass(recording: Recording) -> Recording:
+    """Undo the high-pass that a file declares, once for both the labels and the device's leads."""
+    if not (high_pass := declared_high_pass(RecordingStream.of(recording))):
+        return recording
+    signals_mv = high_pass.undo(recording.signals_mv, recording.rate_hz)
+    return replace(recording, signals_mv=signals_mv, high_pass_hz=0.0)
 
 
 def with_kors_leads(recording: Recording) -> Recording:

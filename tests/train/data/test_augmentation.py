@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from qrstkit import FileError
 from qrstkit.device_sim.pipeline.constants import Constants
 from qrstkit.ecg.leads import KORS
 from qrstkit.ecg.reference.angles import angle_between_deg
@@ -101,3 +102,8 @@ def test_some_hearts_get_a_long_qt_and_the_next_beat_waits_for_it(examples):
     assert np.median(t_peaks[is_later]) - np.median(t_peaks[delays == 0]) == pytest.approx(
         17, abs=5
     )
+
+
+def test_derived_leads_are_no_training_data(recordings):
+    with pytest.raises(FileError, match=r"derived leads \(V3\)"):
+        examples_of(replace(recordings[0], derived_leads=("V3",)), ("I", "II"))
