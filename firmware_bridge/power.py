@@ -5,6 +5,7 @@ import math
 import os
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from ..boards.battery.currents import load_currents
 from ..boards.battery.estimate import BatteryEstimate, estimate_battery
 from ..boards.build import build_firmware
 from ..boards.definitions.description import Board, BoardSpec, load_board
-from ..boards.firmware.zephyr_config import connection_parameters
+from ..boards.firmware.zephyr_config import ConnectionParameters, connection_parameters
+from ..boards.runners.chips.spi_nor import SECTOR_BYTES
 from ..boards.runners.cpu import CrashError
 from ..boards.runners.mcu.board import EmulatedBoard, Signal, chip_model
 from ..device_sim.adc import DEFAULT_ADC
@@ -28,9 +30,19 @@ from ..ecg.recording import WINDOW_S
 from ..ecg.runtime.progress import Progress, no_progress
 from .protocol.follower import Follower
 from .protocol.frames import Frame
-from .protocol.messages import Command, Hello, Query, Quiet, Status
+from .protocol.messages import Command, Feature, Hello, Query, Quiet, Status
 from .protocol.receiver import Receiver
 from .protocol.store_messages import Mode, StoreCommand
+from .protocol.wear_messages import (
+    EVERY_S,
+    KEY_BYTES,
+    BeginWear,
+    EndWear,
+    Sleep,
+    WearStatus,
+    check_every,
+)
+from .virtual_patch.store_file import full_store
 
 #: "events": the device stores everything and sends only changes and signs of life. "stream": it
 #: also sends every sample and result.
@@ -39,6 +51,8 @@ MODES = ("events", "stream")
 _STEP_S = 0.125
 _RETRY_S = 0.5
 _PATIENCE_S = 10
+#: Between two hellos of a followed device, and longer than one takes to switch off.
+_PAUSE_S = 5
 
 _log = logging.getLogger(__name__)
 
@@ -50,6 +64,7 @@ def estimate_power(
     battery_mah: float = 220,
     path: str | os.PathLike[str] | None = None,
     *,
+    every_s: int | None = None,
     windows: int = 2,
     currents: str | os.PathLike[str] | None = None,
     compiler: str = "zig",
@@ -59,7 +74,8 @@ def estimate_power(
     """Estimate the charge a day of a whole device, by part, and its days on a battery.
 
     The board's firmware is built and run from reset, with models of its microcontroller, front end
-    and flash, and a host in range. What it does is counted, and multiplied by typical currents.
+    and full flash, and a host in range. What it does is counted, and multiplied by typical
+    currents.
 
     Args:
         bundle: The model.
@@ -68,11 +84,12 @@ def estimate_power(
         battery_mah: The battery's rated charge.
         path: A recording for the front end to measure, whose noise decides how well the samples
             compress. Default: a built-in ECG.
+        every_s: Take one window in so many seconds, or all for 0. Default: as the board does.
         windows: How many 10 s windows to count over.
         currents: A TOML file that replaces some of the shipped currents.
         compiler: "zig" for the packaged clang, or "gcc".
         read_options: What the recording does not say itself, such as a table's rate.
-        progress: Told of each emulated second.
+        progress: Told of each window.
 
     Raises:
         QrstkitError: An argument is wrong, the board cannot be emulated, or its firmware does not
@@ -87,6 +104,7 @@ def estimate_power(
         board,
         mode,
         path,
+        every_s=every_s,
         windows=windows,
         compiler=compiler,
         read_options=read_options,
@@ -101,6 +119,7 @@ def count_activity(
     mode: str = "events",
     path: str | os.PathLike[str] | None = None,
     *,
+    every_s: int | None = None,
     windows: int = 2,
     compiler: str = "zig",
     read_options: ReadOptions | None = None,
@@ -115,23 +134,25 @@ def count_activity(
         raise QrstkitError(f"no mode {mode}. Choose from {', '.join(MODES)}.")
     if windows < 1:
         raise QrstkitError(f"{windows} windows are too few to count over. Give 1 or more.")
+    check_every(every_s or 0)
     board = load_board(board)
     chip_model(board)
     connection = connection_parameters(board)
     signal = _signal(bundle, board, path, read_options, windows + 1)
     with tempfile.TemporaryDirectory(prefix="qrstkit-") as folder:
         elf = build_firmware(bundle, board, folder, compiler).elf.read_bytes()
-    device = EmulatedBoard(board, elf, len(bundle.leads), signal)
-    host = _Host(device)
+    flash = full_store() if "flash_select" in board.pins else None
+    host = _Host(EmulatedBoard(board, elf, len(bundle.leads), signal, flash), connection)
     try:
-        with progress(f"Running {board.name}", windows * WINDOW_S) as advance:
+        with progress(f"Running {board.name}", windows) as advance:
             host.connect(quiet=mode == "events")
-            counter = ActivityCounter(device)
-            for _ in range(windows * WINDOW_S):
-                host.listen(1)
-                advance()
-            activity = counter.read(host.writes, connection)
-            host.ask(Query())
+            if host.hello.features & Feature.WEARS:
+                activity = _count_wear(host, every_s, windows, advance)
+            elif every_s:
+                raise QrstkitError(f"--every is for wears, and {board.name} has no store for them.")
+            else:
+                activity = host.count(WINDOW_S, windows, advance)
+                host.ask(Query())
     except CrashError as error:
         raise CrashError(
             f"{board.name} cannot be estimated: {error}. Only the peripherals that the shipped "
@@ -147,16 +168,39 @@ def count_activity(
     return activity
 
 
+def _count_wear(
+    host: "_Host", every_s: int | None, windows: int, advance: Callable[[], object]
+) -> Activity:
+    """Long pauses are not run: they are the shortest one, and more of what the board does in it."""
+    wear, is_quiet = host.wear_status.wear, host.status.quiet
+    if every_s is None:
+        every_s = wear.every_s if wear else 0
+    shortest_s = EVERY_S[0] if every_s else 0
+    if wear and wear.every_s != shortest_s:
+        host.ask(BeginWear("power", bytes(KEY_BYTES), every_s=shortest_s))
+        host.ask(Quiet(is_quiet))
+    if every_s:
+        host.listen(WINDOW_S + 1)
+        in_pause = host.count(_PAUSE_S)
+        activity = host.count(shortest_s, windows, advance)
+        activity = activity.mixed_with(in_pause, 1 - shortest_s / every_s)
+    else:
+        activity = host.count(WINDOW_S, windows, advance)
+    store_bytes = host.wear_status.sectors * SECTOR_BYTES
+    return replace(activity, every_s=every_s, store_bytes=store_bytes, asleep=host.count_sleep())
+
+
 class _Host:
     """Sends what `qrstkit stream` would, by the device's clock."""
 
     hello: Hello
     status: Status
+    wear_status: WearStatus
 
-    def __init__(self, device: EmulatedBoard) -> None:
+    def __init__(self, device: EmulatedBoard, connection: ConnectionParameters | None) -> None:
         #: The device's time in seconds and the length of each frame that was sent.
         self.writes: list[tuple[float, int]] = []
-        self._device = device
+        self._device, self._connection = device, connection
         self._receiver = Receiver()
         self._follower: Follower | None = None
         self._pieces_read = 0
@@ -164,13 +208,31 @@ class _Host:
     def connect(self, quiet: bool) -> None:
         """Wait for the device to boot, set its mode, and let it send its backlog."""
         self._wait_for(lambda: hasattr(self, "status"), "it sends nothing")
-        self.ask(Quiet(True) if quiet else Query())
+        self.ask(Query())
+        self.ask(Quiet(quiet))
         mode = Mode.EVENTS if quiet else Mode.COMPACT
         self._follower = follower = Follower(self.hello.features, _RETRY_S, mode)
         self.listen(1)
         self._wait_for(lambda: not follower.behind, "it does not send its backlog")
 
-    def ask(self, command: Command) -> None:
+    def count(
+        self, seconds: float, times: int = 1, advance: Callable[[], object] = lambda: None
+    ) -> Activity:
+        counter = ActivityCounter(self._device)
+        for _ in range(times):
+            self.listen(seconds)
+            advance()
+        return counter.read(self.writes, self._connection)
+
+    def count_sleep(self) -> Activity:
+        """End the wear, leave, and count what the board does then."""
+        self._follower = self._connection = None
+        self.ask(EndWear())
+        self.ask(Sleep())
+        self.listen(_PAUSE_S)
+        return self.count(1)
+
+    def ask(self, command: Command | StoreCommand) -> None:
         """Send a command, and wait for the status that answers it."""
         sequence = self._send(command)
         self._wait_for(lambda: self.status.last_sequence >= sequence, "it does not answer")
@@ -188,6 +250,8 @@ class _Host:
                     self.hello = message
                 elif isinstance(message, Status):
                     self.status = message
+                elif isinstance(message, WearStatus):
+                    self.wear_status = message
                 if follower:
                     follower.take(message, device.core.now_s)
 

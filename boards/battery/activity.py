@@ -1,7 +1,8 @@
 """What a running firmware does in a span of time, counted on an emulated board."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from ..firmware.zephyr_config import ConnectionParameters
 from ..runners.chips.spi_nor import SECTOR_BYTES
@@ -23,6 +24,24 @@ class Activity:
     per_second: Mapping[str, float]
     #: How many of each block are on, on average, by its chip's table and its row there.
     powered: Mapping[tuple[str, str], float]
+    #: The seconds from one window to the next; 0 with no pause between them.
+    every_s: int = 0
+    #: Of the store, which was full; 0 for a board without one.
+    store_bytes: int = 0
+    #: What the board does asleep between two wears; None for one that has no wears.
+    asleep: "Activity | None" = None
+
+    def mixed_with(self, other: "Activity", share: float) -> "Activity":
+        """Return the activity of a board that does `other` for this share of its time."""
+
+        def mix(ours: Mapping[Any, float], theirs: Mapping[Any, float]) -> dict[Any, float]:
+            keys = {**ours, **theirs}
+            return {
+                key: (1 - share) * ours.get(key, 0) + share * theirs.get(key, 0) for key in keys
+            }
+
+        per_second = mix(self.per_second, other.per_second)
+        return replace(self, per_second=per_second, powered=mix(self.powered, other.powered))
 
 
 class ActivityCounter:

@@ -58,6 +58,8 @@ class BatteryEstimate:
     activity: Activity
     loads: tuple[Load, ...]
     battery_mah: float
+    #: The same for the device asleep between two wears; None for one that has no wears.
+    asleep: "BatteryEstimate | None" = None
 
     @property
     def average_ua(self) -> float:
@@ -105,7 +107,8 @@ def estimate_battery(activity: Activity, currents: Currents, battery_mah: float)
         if amount:
             loads.append(Load(part, key, currents[key], amount))
     loads.sort(key=lambda load: PARTS.index(load.part))
-    return BatteryEstimate(activity, tuple(loads), battery_mah)
+    asleep = activity.asleep and estimate_battery(activity.asleep, currents, battery_mah)
+    return BatteryEstimate(activity, tuple(loads), battery_mah, asleep)
 
 
 def parse_battery(text: str) -> float:
@@ -130,7 +133,9 @@ def _amounts(activity: Activity, currents: Currents) -> Iterator[tuple[str, str,
     for (table, block), amount in activity.powered.items():
         part = _BLOCK_PARTS[block.split("_")[0]] if table == chip else "front_end"
         yield part, f"{table}.{block}_ua", amount
-    yield "front_end", "ads1293.typical_excess_ua", activity.powered.get(("ads1293", "base"), 0)
+    # Powered down, it has only what is always on.
+    awake = activity.powered.get(("ads1293", "oscillator"), 0)
+    yield "front_end", "ads1293.typical_excess_ua", awake
     yield "flash", "flash.sleep_ua", 1 - counts.get("flash_standby_s", 1)
     yield "core", f"{chip}.rtos_ua", float("radio_packets" in counts)
     yield "sleep", "board.other_ua", 1.0

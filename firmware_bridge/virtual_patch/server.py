@@ -104,7 +104,11 @@ class VirtualPatch:
         if not 0 <= worn_s < 2**31:
             raise QrstkitError("--worn takes 0 s or more.")
         if not self._has_store:
-            for flag in [*self._faults.store_flags, *["--worn"] * bool(worn_s)]:
+            for flag in [
+                *self._faults.store_flags,
+                *["--worn"] * bool(worn_s),
+                *["--every"] * bool(every_s),
+            ]:
                 raise QrstkitError(f"{flag} needs a store to write to. Omit --no-store.")
             # With nowhere to keep a number, it is known by its address.
             self._command += ["--serial", str(zlib.crc32(port.source.encode()))]

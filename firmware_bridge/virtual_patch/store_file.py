@@ -1,6 +1,8 @@
 """The file that stands for a virtual patch's flash chip."""
 
 import os
+import struct
+import zlib
 from pathlib import Path
 
 from ...ecg.errors import FileError
@@ -37,6 +39,22 @@ def prepare_store(path: str | os.PathLike[str], size_bytes: int = DEFAULT_STORE_
             path, f"cannot be used as a store ({error.strerror or error}). Give another --store."
         ) from error
     return path
+
+
+def full_store(size_bytes: int = _SIZES[-1]) -> bytes:
+    """Return an image with every sector in use, half by events. Any first part of it is one too.
+
+    The sectors have headers and no records, which is all that storing more depends on.
+    """
+    image = bytearray(b"\xff" * size_bytes)
+    for sector in range(size_bytes // _SECTOR_BYTES):
+        # As after days of wear, the samples are newer than the events.
+        is_events = sector % 2
+        first = 32 * sector + (0 if is_events else 2**24)
+        header = struct.pack("<4sBBHIIIHB", _MAGIC, 1, is_events, 0, first, 0, 0, 0xFFFF, True)
+        header += struct.pack("<I", zlib.crc32(header))
+        image[sector * _SECTOR_BYTES : sector * _SECTOR_BYTES + len(header)] = header
+    return bytes(image)
 
 
 def _is_image(image: bytes) -> bool:

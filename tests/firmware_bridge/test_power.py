@@ -15,9 +15,9 @@ from support.json_keys import assert_has_released_keys
 
 
 @functools.cache
-def estimate(board, mode):
+def estimate(board, mode, every_s=None):
     activity = count_activity(
-        load_model(model_of_board(board) or DEFAULT_MODEL), board, mode, windows=1
+        load_model(model_of_board(board) or DEFAULT_MODEL), board, mode, every_s=every_s, windows=1
     )
     return estimate_battery(activity, load_currents(), 220)
 
@@ -30,9 +30,25 @@ def edited_patch(folder, name, old, new):
     return board
 
 
-def test_the_patch_lasts_two_weeks_on_events_and_ten_days_streaming():
-    assert estimate("nrf52840-patch", "events").days >= 14
-    assert estimate("nrf52840-patch", "stream").days >= 10
+def test_with_a_full_store_the_patch_lasts_sixteen_and_a_half_days():
+    events = estimate("nrf52840-patch", "events")
+    assert events.activity.store_bytes == 2**23 and events.days >= 16.5
+    assert events.activity.per_second["instructions"] <= 240_000
+    assert estimate("nrf52840-patch", "stream").days >= 13
+
+
+def test_one_window_a_minute_lasts_forty_days_with_its_settling_counted():
+    found = estimate("nrf52840-patch", "events", 60)
+    # 10 s and 0.56 s to settle; the chip takes another 0.1 s to wake, and 80 µA powered down.
+    assert found.activity.per_second["frames"] == pytest.approx(250 * 10.56 / 60, rel=0.01)
+    assert found.parts["front_end"] == pytest.approx(0.024 * (80 + 339 * 10.6 / 60), rel=0.01)
+    assert found.days >= 40
+
+
+def test_on_the_shelf_only_what_cannot_be_switched_off_draws():
+    loads = {load.key: load.ua for load in estimate("nrf52840-patch", "events").asleep.loads}
+    expected = {"nrf52840.sleep_off_ua": 0.4, "ads1293.base_ua": 80, "flash.sleep_ua": 0.007}
+    assert {key: ua for key, ua in loads.items() if ua} == pytest.approx(expected)
 
 
 def test_the_patch_reads_a_frame_in_one_transfer_and_leaves_only_the_slow_clock_on():
@@ -70,6 +86,8 @@ def test_a_wired_board_pays_for_its_fast_clock_its_uart_and_an_ads1294(board):
 def test_the_estimate_follows_the_firmware_and_the_users_currents(tmp_path):
     """Without the DC/DC converter, the core takes 6.3 mA where it took 3.3."""
     board = edited_patch(tmp_path, "board.c", "POWER_DCDCEN = 1;", "")
+    features = board / "board_features.h"
+    features.write_text(features.read_text("utf-8").replace("(8u *", "(4u *"), "utf-8")
     (tmp_path / "mine.toml").write_text("[board]\nother_ua = 100")
     options = ("--currents", tmp_path / "mine.toml", "--windows", 1, "--json")
     done = qrstkit("power", "--board", board, "--mode", "events", "--battery", "0.5Ah", *options)
@@ -78,6 +96,9 @@ def test_the_estimate_follows_the_firmware_and_the_users_currents(tmp_path):
     assert_has_released_keys("power", found)
     assert found["parts"]["core"] / shipped["core"] == pytest.approx(6.3 / 3.3, rel=0.1)
     assert found["parts"]["sleep"] - shipped["sleep"] == pytest.approx(2.4)
+    assert found["store_bytes"] == 2**22 and found["shelf_days"] == pytest.approx(
+        500 / 0.024 / 180.4, 0.01
+    )
     assert sum(found["parts"].values()) == pytest.approx(found["mah_per_day"])
     assert found["days"] == pytest.approx(500 / found["mah_per_day"])
 
@@ -101,6 +122,7 @@ def test_firmware_that_starves_its_watchdog_gets_no_estimate(tmp_path):
         (("--board", "host"), "no battery"),
         (("--board", "riscv-virt"), "qrstkit profile"),
         (("--mode", "sleep"), "events, stream"),
+        (("--every", 5), "20 to 3600"),
         (("--battery", "0"), "above 0"),
         (("--currents", "absent.toml"), "cannot be read"),
     ],

@@ -40,7 +40,10 @@ void front_end_transfer(const uint8_t *out, uint8_t *in, int count) {
 }
 void board_watchdog_feed(void) { bus(FEED, 0); }
 """
-_APPLICATION = "void app_front_end_frame(const int32_t *counts) { bus(FRAME, (intptr_t)counts); }\n"
+_APPLICATION = """
+void app_front_end_frame(const int32_t *counts) { bus(FRAME, (intptr_t)counts); }
+void app_supply_is_low(void) {}
+"""
 _BUS_CALL = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int, ctypes.c_ssize_t)
 
 

@@ -140,6 +140,9 @@ void spi_nor_transfer(const uint8_t *command, uint32_t command_bytes, const uint
         memset(in, (busy_us ? 3 : 0) | (write_enabled ? 2 : 0), bytes);
     } else if (opcode == 0x9F && in) {
         send_id(in, bytes);
+    } else if (opcode == 0x15 && in) {
+        /* It is in high-performance mode from the start. */
+        memset(in, 0x02, bytes);
     } else if (opcode == 0x03 && has_address && in) {
         for (uint32_t i = 0; i < bytes; i++) {
             in[i] = chip.cells[(address + i) & (chip.bytes - 1)];

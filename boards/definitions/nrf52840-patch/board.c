@@ -1,4 +1,4 @@
-/* The patch without its radio: start-up, the watchdog, the button and the battery.
+/* The patch without its radio: start-up, the watchdog, the button, the LED and the battery.
  *
  * It samples and stores, and a debugger is its link. `qrstkit zephyr` adds Bluetooth to the same
  * application and bus drivers. Between interrupts only the 32 kHz crystal runs.
@@ -7,10 +7,13 @@
 
 #define CHIP_REVISION REGISTER(0x10000134)
 #define FIRST_SELF_LOCKING_REVISION 5
+#define FICR_DEVICEID(word) REGISTER(0x10000060 + 4 * (word))
 #define UICR_APPROTECT REGISTER(0x10001208)
 #define APPROTECT_DISABLE REGISTER(0x40000558)
 #define NVMC_ICACHECNF REGISTER(0x4001E540)
 #define POWER_RESETREAS REGISTER(0x40000400)
+#define POWER_RESETREAS_OFF_Msk (1u << 16)
+#define POWER_SYSTEMOFF REGISTER(0x40000500)
 #define POWER_DCDCEN REGISTER(0x40000578)
 
 #define WDT_TASKS_START REGISTER(0x40010000)
@@ -34,6 +37,11 @@
 /* After reset a channel has a gain of 1/6 and the 0.6 V reference. */
 #define SAADC_FULL_SCALE_MV 3600
 
+/* The LED is lit for one poll in so many, or it would empty the cell in days. */
+#define BLINK_POLLS 40
+
+static volatile bool led_blinks;
+
 CORTEX_M_INTERRUPTS = {[GPIOTE_IRQn] = nrf52_data_ready_interrupt, [RTC1_IRQn] = clock_interrupt};
 
 void board_init(void) {
@@ -46,6 +54,10 @@ void board_init(void) {
     NVMC_ICACHECNF = 1;
     POWER_DCDCEN = 1;
     GPIO_PIN_CNF(BOARD_PIN_BUTTON) = PIN_PULL_UP;
+#ifdef BOARD_PIN_LED
+    GPIO_OUTSET(BOARD_PIN_LED) = GPIO_BIT(BOARD_PIN_LED);
+    GPIO_PIN_CNF(BOARD_PIN_LED) = PIN_OUTPUT;
+#endif
     clock_start();
     cortex_m_enable_interrupt(GPIOTE_IRQn, PRIORITY_SAMPLING);
     board_interrupts_enable();
@@ -57,9 +69,42 @@ board_reset_t board_reset_cause(void) {
                                            BOARD_RESET_SOFTWARE, BOARD_RESET_FAULT};
     const uint32_t flags = POWER_RESETREAS;
     POWER_RESETREAS = flags;
-    return cortex_m_reset_cause(flags & 15 ? causes[__builtin_ctz(flags)]
-                                : flags    ? BOARD_RESET_UNKNOWN
-                                           : BOARD_RESET_POWER);
+    return cortex_m_reset_cause(flags & 15                        ? causes[__builtin_ctz(flags)]
+                                : flags & POWER_RESETREAS_OFF_Msk ? BOARD_RESET_WAKE
+                                : flags                           ? BOARD_RESET_UNKNOWN
+                                                                  : BOARD_RESET_POWER);
+}
+
+uint64_t board_serial_number(void) {
+    return (uint64_t)FICR_DEVICEID(1) << 32 | FICR_DEVICEID(0);
+}
+
+void board_electrode_led(bool is_loose) {
+    led_blinks = is_loose;
+}
+
+void led_poll(void) {
+#ifdef BOARD_PIN_LED
+    static uint8_t polls;
+    if (polls) {
+        GPIO_OUTSET(BOARD_PIN_LED) = GPIO_BIT(BOARD_PIN_LED);
+        polls--;
+    } else if (led_blinks) {
+        GPIO_OUTCLR(BOARD_PIN_LED) = GPIO_BIT(BOARD_PIN_LED);
+        polls = BLINK_POLLS - 1;
+    }
+#endif
+}
+
+/* The pins keep their levels, so both chips stay deselected. */
+void board_power_off(void) {
+    board_interrupts_disable();
+    GPIO_PIN_CNF(BOARD_PIN_BUTTON) = PIN_PULL_UP | PIN_SENSE_LOW;
+    POWER_SYSTEMOFF = 1;
+    /* Under a debugger the chip only pretends, and the watchdog then resets it. */
+    for (;;) {
+        __asm__ volatile("dsb\n wfi" ::: "memory");
+    }
 }
 
 /* After reset it is set to run in sleep, to pause under a debugger, and to be fed by RR0. */

@@ -70,6 +70,7 @@ void clock_interrupt(void) {
         RTC1_CC(POLL_CHANNEL) = ((uint32_t)poll_ticks + POLL_TICKS) & RTC_COUNTER_MASK;
         woken |= button_poll();
         woken |= debug_port_poll();
+        led_poll();
     }
     if (take_compare(ALARM_CHANNEL)) {
         alarm_rang = true;

@@ -13,9 +13,10 @@
 void clock_start(void);
 void clock_interrupt(void);
 
-/* Called from the clock's interrupt, 20 times a second. Each returns whether the application has
- * new work. */
+/* Called from the clock's interrupt, 20 times a second. The first two return whether the
+ * application has new work. */
 bool button_poll(void);
 bool debug_port_poll(void);
+void led_poll(void);
 
 #endif

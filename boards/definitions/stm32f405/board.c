@@ -1,5 +1,9 @@
 /* An STM32F405: start-up, the timer and the watchdog. */
+#include "board_optional.h"
 #include "stm32f405.h"
+
+#define DBGMCU_IDCODE REGISTER(0xE0042000)
+#define UNIQUE_ID(word) REGISTER(0x1FFF7A10 + 4 * (word))
 
 /* The watchdog's oscillator is 32 kHz, but may be as fast as this. */
 #define FASTEST_LSI_HZ 47000u
@@ -10,6 +14,16 @@ void board_init(void) {
     clock_start();
     serial_start();
     board_interrupts_enable();
+}
+
+/* The chip's 96 bits are its place on the wafer, the wafer, and the lot in ASCII. An emulator has
+ * neither them nor an IDCODE. */
+uint64_t board_serial_number(void) {
+    if (!DBGMCU_IDCODE) {
+        return 0;
+    }
+    const uint64_t lot = (uint64_t)UNIQUE_ID(2) << 32 | UNIQUE_ID(1);
+    return lot * UINT64_C(0x9E3779B97F4A7C15) ^ UNIQUE_ID(0);
 }
 
 board_reset_t board_reset_cause(void) {

@@ -7,10 +7,6 @@
     (BOARD_PIN_SPI_OUT != 7 && BOARD_PIN_SPI_OUT != 37)
 #error "SPI1 has spi_clock on PA5 or PB3, spi_in on PA6 or PB4, and spi_out on PA7 or PB5"
 #endif
-#if BOARD_PIN_FRONT_END_SELECT % 32 > 15 || BOARD_PIN_FRONT_END_SELECT / 32 > 8 ||                 \
-    BOARD_PIN_FRONT_END_READY % 32 > 15 || BOARD_PIN_FRONT_END_READY / 32 > 8
-#error "the pins of an STM32F405 are PA0 to PI15"
-#endif
 /* Erratum 2.1.9 of ES0182. */
 #if BOARD_PIN_FRONT_END_READY == 7 * 32 + 10 || BOARD_PIN_FRONT_END_READY == 8 * 32 + 10
 #error "PH10 and PI10 do not work as interrupts: choose another pin for front_end_ready"

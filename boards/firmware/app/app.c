@@ -36,7 +36,7 @@
      FRAME_WIRE_BYTES(WEAR_STATUS_BYTES) + ANNOUNCEMENT_BYTES)
 #define FETCH_STEP_BYTES (RECORD_WIRE_BYTES(STORE_LONGEST_PAYLOAD) + FRAME_WIRE_BYTES(HEALTH_BYTES))
 #define STEP_BYTES                                                                                 \
-    LARGER(WINDOW_STEP_BYTES, BOARD_STORE_BYTES ? LARGER(WEAR_STEP_BYTES, FETCH_STEP_BYTES) : 0)
+    LARGER(WINDOW_STEP_BYTES, BOARD_HAS_FLASH ? LARGER(WEAR_STEP_BYTES, FETCH_STEP_BYTES) : 0)
 
 typedef char an_announcement_must_fit_a_step[ANNOUNCEMENT_BYTES <= STEP_BYTES ? 1 : -1];
 
@@ -107,7 +107,7 @@ static void flush(void) {
 }
 
 static void fetch(void) {
-    if (BOARD_STORE_BYTES && journal_fetch()) {
+    if (BOARD_HAS_FLASH && journal_fetch()) {
         link_report_health();
     }
 }

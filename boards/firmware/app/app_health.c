@@ -54,16 +54,24 @@ bool health_battery_is_empty(void) {
     return health->empty_readings >= EMPTY_READINGS;
 }
 
+void app_supply_is_low(void) {
+    health->supply_was_low = true;
+}
+
 void health_read_battery(void) {
 #if BOARD_BATTERY_EMPTY_MV
     battery_t *battery = &health->battery;
     const int32_t span = BOARD_BATTERY_FULL_MV - BOARD_BATTERY_EMPTY_MV;
     battery->millivolts = board_battery_mv();
     const int32_t left = (int32_t)battery->millivolts - BOARD_BATTERY_EMPTY_MV;
-    battery->percent = (uint8_t)(left <= 0 ? 0 : left >= span ? 100 : 100 * left / span);
+    const bool is_empty = health->supply_was_low || (battery->millivolts && left <= 0);
+    health->supply_was_low = false;
+    battery->percent = (uint8_t)(is_empty || left <= 0 ? 0
+                                 : left >= span        ? 100
+                                                       : 100 * left / span);
     /* One low reading may be the dip of an erase or of the radio. */
     if (!health_battery_is_empty()) {
-        health->empty_readings = battery->millivolts && left <= 0 ? health->empty_readings + 1 : 0;
+        health->empty_readings = is_empty ? health->empty_readings + 1 : 0;
     }
 #endif
 }
@@ -131,7 +139,7 @@ static void mark_button(void) {
 
 bool health_has_news(void) {
     return health->button_is_pending || electrodes_have_changed() ||
-           (BOARD_STORE_BYTES && store_has_fault());
+           (BOARD_HAS_FLASH && store_has_fault());
 }
 
 void health_record_news(void) {
@@ -140,7 +148,7 @@ void health_record_news(void) {
     } else if (electrodes_have_changed()) {
         show_leads_off(health->leads_seen_off);
         health_record_event((event_t){EVENT_ELECTRODES, 0, health->leads_off}, health->seen_ms);
-    } else if (BOARD_STORE_BYTES) {
+    } else if (BOARD_HAS_FLASH) {
         event_t event = {EVENT_FLASH_FAULT, 0, 0};
         event.code = (uint8_t)store_take_fault(&event.detail);
         health_record_event(event, timebase_now_ms());
@@ -148,8 +156,8 @@ void health_record_news(void) {
 }
 
 unsigned app_faults(void) {
-    const bool store_is_off = BOARD_STORE_BYTES && (!store_info()->present ||
-                                                    store_info()->failed || store_info()->worn_out);
+    const bool store_is_off = BOARD_HAS_FLASH && (!store_info()->present || store_info()->failed ||
+                                                  store_info()->worn_out);
     return (app.windows.is_stalled || !app.streamer.hello.has_front_end ? APP_FAULT_FRONT_END
                                                                         : 0u) |
            (store_is_off ? APP_FAULT_STORE : 0u);

@@ -106,7 +106,7 @@ typedef struct {
     uint16_t steady_samples;
     uint32_t seen_ms;
     /* Set by the interrupts. */
-    volatile bool button_is_pending;
+    volatile bool button_is_pending, supply_was_low;
     volatile uint32_t button_ms;
 } app_health_t;
 

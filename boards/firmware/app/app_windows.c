@@ -111,7 +111,7 @@ void windows_start(const stream_t *wanted) {
         streamer->stream.source = SOURCE_NONE;
         return;
     }
-    windows->every_s = source == SOURCE_FRONT_END ? APP_EVERY_S : 0;
+    windows->every_s = 0;
     if (is_of_wear()) {
         take_up_wear();
     } else {

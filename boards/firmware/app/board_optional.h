@@ -42,6 +42,7 @@ void board_rtc_write(uint64_t utc_ms);
 #ifndef BOARD_STORE_BYTES
 #define BOARD_STORE_BYTES 0
 #endif
+#define BOARD_HAS_FLASH (BOARD_STORE_BYTES > 0)
 #define BOARD_FLASH_SECTOR_BYTES 4096u
 
 /* Look for the flash, and return its size in bytes, or 0. Called once, after board_init. */
@@ -95,7 +96,12 @@ void app_link_down(void);
 
 uint64_t board_serial_number(void);
 
-/* ---- BOARD_HAS_CRASH_ADDRESS. The driver "cortex-m" defines the function. ---- */
+/* ---- BOARD_HAS_CRASH_ADDRESS. A bare-metal build has it from qrstkit_runtime.c. ---- */
+#if !defined(BOARD_HAS_CRASH_ADDRESS) && defined(__has_include)
+#if __has_include("qrstkit_runtime.h")
+#define BOARD_HAS_CRASH_ADDRESS 1
+#endif
+#endif
 #ifndef BOARD_HAS_CRASH_ADDRESS
 #define BOARD_HAS_CRASH_ADDRESS 0
 #endif
@@ -123,8 +129,8 @@ void board_power_off(void);
 
 /* ---- Settings of the application ---- */
 
-/* The seconds from one window to the next, unless a host names a wear: 20 to 3600, or 0 for every
- * window. Between two the front end is stopped. */
+/* With a store: the seconds from one window to the next in a wear that no host has named. 20 to
+ * 3600, or 0 for every window. Between two the front end is stopped. */
 #ifndef APP_EVERY_S
 #define APP_EVERY_S 0
 #endif
@@ -151,6 +157,10 @@ void board_power_off(void);
  * sampled. APP_QUEUE_SAMPLES, which board_features.h may set, must hold two such blocks. The work
  * is done 20 frames at a time and sent 100 at a time, so blocks of 100 wake the core least. */
 void app_front_end_block(const int32_t *counts, int frames);
+
+/* The front end's own monitor finds its supply too low. That counts as an empty battery at the next
+ * reading, whatever board_battery_mv says. */
+void app_supply_is_low(void);
 
 /* Marks an event. Presses within half a second of the last are taken for bounce. */
 void app_button_pressed(void);

@@ -20,8 +20,8 @@
 #define ALL_TYPES (0x7FFF & ~(BIT(MESSAGE_WINDOW_START) - 1))
 
 typedef char
-    every_record_must_fit[!BOARD_STORE_BYTES || LARGER(PACKED_SAMPLES_BYTES(LONGEST_BLOCK_BYTES),
-                                                       WINDOW_START_BYTES) <= STORE_LONGEST_PAYLOAD
+    every_record_must_fit[!BOARD_HAS_FLASH || LARGER(PACKED_SAMPLES_BYTES(LONGEST_BLOCK_BYTES),
+                                                     WINDOW_START_BYTES) <= STORE_LONGEST_PAYLOAD
                               ? 1
                               : -1];
 
@@ -49,10 +49,10 @@ static struct {
      * `fetch_end`. */
     uint32_t acknowledged, fetch_next, fetch_end;
     int fetch_frames_left;
-    uint8_t bytes[STORE_RECORD_BYTES(BOARD_STORE_BYTES ? STORE_LONGEST_PAYLOAD : 0)];
+    uint8_t bytes[STORE_RECORD_BYTES(BOARD_HAS_FLASH ? STORE_LONGEST_PAYLOAD : 0)];
 } stored;
 
-#define IS_STORING (BOARD_STORE_BYTES && stored.is_on)
+#define IS_STORING (BOARD_HAS_FLASH && stored.is_on)
 
 static bool is_heard(uint8_t type) {
     return journal.listener == LISTENER_OWNER && !journal.is_muted &&
@@ -71,7 +71,7 @@ uint32_t journal_init(ring_t *outgoing, uint32_t first_sequence, const options_t
     journal.link_writer.ring = outgoing;
     journal.link_writer.sequence = first_sequence;
     journal.discarding_writer.sink = &journal.no_sink;
-    if (BOARD_STORE_BYTES) {
+    if (BOARD_HAS_FLASH) {
         store_mount();
         stored.record =
             (frame_sink_t){&stored.bytes[STORE_HEAD_BYTES], STORE_LONGEST_PAYLOAD, 0, 0};
@@ -84,18 +84,18 @@ uint32_t journal_init(ring_t *outgoing, uint32_t first_sequence, const options_t
 }
 
 bool journal_is_ready(void) {
-    return !BOARD_STORE_BYTES || store_ready(timebase_now_ms());
+    return !BOARD_HAS_FLASH || store_ready(timebase_now_ms());
 }
 
 void journal_idle(void) {
-    if (BOARD_STORE_BYTES) {
+    if (BOARD_HAS_FLASH) {
         store_idle(timebase_now_ms());
     }
 }
 
 void journal_set_listener(listener_t listener) {
     journal.listener = listener;
-    if (BOARD_STORE_BYTES) {
+    if (BOARD_HAS_FLASH) {
         stored.fetch_frames_left = 0;
     }
 }
@@ -170,6 +170,13 @@ void journal_flush(void) {
     }
 }
 
+/* Whether the block fits into the sector under way, but would not with another batch. A sector
+ * costs as much to erase with its end unused. */
+static bool fills_sector(const rice_encoder_t *block) {
+    const int left = store_room(STORE_SAMPLES) - PACKED_SAMPLES_BYTES(block->length + 1);
+    return left >= 0 && left < block->length * (BATCH_SAMPLES + 2) / block->frames;
+}
+
 void journal_add_samples(const stream_t *stream, const uint8_t *batch) {
     rice_encoder_t *block = &journal.block;
     if (journal.mode == MODE_PLAIN && is_heard(MESSAGE_SAMPLES)) {
@@ -184,8 +191,9 @@ void journal_add_samples(const stream_t *stream, const uint8_t *batch) {
         rice_begin(block, journal.block_bytes);
     }
     rice_add(block, batch, BATCH_SAMPLES);
-    INVARIANT(block->length < LONGEST_BLOCK_BYTES);
-    if (block->frames >= BLOCK_SAMPLES || block->length > APP_BLOCK_BYTES) {
+    INVARIANT(block->length + RICE_SPARE_BYTES <= LONGEST_BLOCK_BYTES);
+    if (block->frames >= BLOCK_SAMPLES || block->length > APP_BLOCK_BYTES ||
+        (IS_STORING && fills_sector(block))) {
         journal_flush();
     }
 }
@@ -224,7 +232,7 @@ void journal_follow(const follow_t *follow) {
 }
 
 bool app_is_fetching(void) {
-    return BOARD_STORE_BYTES && stored.fetch_frames_left > 0;
+    return BOARD_HAS_FLASH && stored.fetch_frames_left > 0;
 }
 
 bool journal_fetch(void) {
@@ -259,7 +267,7 @@ uint8_t journal_mode(void) {
 }
 
 boot_t journal_boot(void) {
-    return (boot_t){BOARD_STORE_BYTES ? stored.boot_number : 0, timebase_boot_utc_ms()};
+    return (boot_t){BOARD_HAS_FLASH ? stored.boot_number : 0, timebase_boot_utc_ms()};
 }
 
 void journal_describe(health_t *health) {

@@ -8,23 +8,25 @@
 /* A block of compressed samples ends at 100, or once it has this many bytes. 0 leaves compression
  * out, and saves its buffers, on a chip with 16 kB of RAM. */
 #ifndef APP_BLOCK_BYTES
-#if defined(__ARM_ARCH_6M__) && !BOARD_STORE_BYTES
+#if defined(__ARM_ARCH_6M__) && !BOARD_HAS_FLASH
 #define APP_BLOCK_BYTES 0
 #else
 #define APP_BLOCK_BYTES 480
 #endif
 #endif
 #define LONGEST_BLOCK_BYTES                                                                        \
-    (APP_BLOCK_BYTES ? APP_BLOCK_BYTES + BATCH_SAMPLES * QRST_LEADS * RICE_COUNT_BYTES + 1 : 1)
+    (APP_BLOCK_BYTES                                                                               \
+         ? APP_BLOCK_BYTES + BATCH_SAMPLES * QRST_LEADS * RICE_COUNT_BYTES + RICE_SPARE_BYTES      \
+         : 1)
 
 /* The most that a record takes on the wire. */
 #define RECORD_WIRE_BYTES(payload)                                                                 \
-    FRAME_WIRE_BYTES(BOARD_STORE_BYTES ? RECORDS_BYTES(STORE_TAG_BYTES + (payload)) : (payload))
+    FRAME_WIRE_BYTES(BOARD_HAS_FLASH ? RECORDS_BYTES(STORE_TAG_BYTES + (payload)) : (payload))
 
 #define LARGER(a, b) ((a) > (b) ? (a) : (b))
 
 /* A constant for a board without a flash, so that the code behind it is left out. */
-#define HAS_STORE (BOARD_STORE_BYTES && store_info()->present)
+#define HAS_STORE (BOARD_HAS_FLASH && store_info()->present)
 
 /* Who is at the link's other end. A stranger gets answers, but no records and no samples. */
 typedef enum { LISTENER_NONE, LISTENER_STRANGER, LISTENER_OWNER } listener_t;

@@ -10,7 +10,7 @@
 #define APP_QUEUE_SAMPLES (QRST_ADC_RATE_HZ * 12 / 25)
 #endif
 /* 2.5 s, which outlasts three of the slowest erases in a row. */
-#define STORE_QUEUE_SAMPLES (BOARD_STORE_BYTES ? QRST_ADC_RATE_HZ * 5 / 2 : 0)
+#define STORE_QUEUE_SAMPLES (BOARD_HAS_FLASH ? QRST_ADC_RATE_HZ * 5 / 2 : 0)
 #define LONGEST_QUEUE_SAMPLES                                                                      \
     (APP_QUEUE_SAMPLES > STORE_QUEUE_SAMPLES ? APP_QUEUE_SAMPLES : STORE_QUEUE_SAMPLES)
 /* Whole batches, so that each is used where it lies; and one more, for the one that is in use. */
@@ -24,6 +24,8 @@ static struct {
     volatile uint8_t source;
     volatile uint16_t head, tail;
     uint16_t size;
+    /* What the batch under way lacks: now, and at `arrived_ms`. */
+    volatile uint8_t batch_room, stamped_room;
     volatile uint32_t dropped, arrived_ms;
     test_signal_t test_signal;
     uint8_t samples[QUEUE_SIZE(LONGEST_QUEUE_SAMPLES)][SAMPLE_BYTES];
@@ -34,15 +36,27 @@ static inline int queued(void) {
     return difference < 0 ? difference + queue.size : difference;
 }
 
-static inline void queue_sample(const int32_t counts[QRST_LEADS]) {
-    /* After one is dropped, all are until the loop has seen it, so the queue never hides a gap. */
-    if (queue.dropped || queued() >= queue.size - BATCH_SAMPLES) {
-        queue.dropped++;
-        return;
-    }
+/* Returns whether the main loop has more to take: a whole batch, or an overrun. */
+static inline bool queue_sample(const int32_t counts[QRST_LEADS]) {
     const int head = queue.head;
+    /* A batch is begun only if it has room. After one sample is dropped, all are until the loop has
+     * seen it, so the queue never hides a gap. */
+    if (!queue.batch_room) {
+        if (queue.dropped || queued() >= queue.size - BATCH_SAMPLES) {
+            queue.dropped++;
+            return true;
+        }
+        queue.batch_room = BATCH_SAMPLES;
+    }
     pack_counts(counts, queue.samples[head]);
     queue.head = (uint16_t)(head + 1 == queue.size ? 0 : head + 1);
+    return !--queue.batch_room;
+}
+
+/* Reading the clock costs as much as queueing a frame, so it is done once a batch. */
+static void stamp(void) {
+    queue.arrived_ms = timebase_now_ms();
+    queue.stamped_room = queue.batch_room;
 }
 
 static void tick_test_signal(void) {
@@ -52,6 +66,7 @@ static void tick_test_signal(void) {
         queue_sample(counts);
     }
     queue.arrived_ms += TICK_MS;
+    queue.stamped_room = queue.batch_room;
 }
 
 void app_front_end_block(const int32_t *counts, int frames) {
@@ -59,14 +74,13 @@ void app_front_end_block(const int32_t *counts, int frames) {
         for (; frames > 0; frames--, counts += QRST_LEADS) {
             queue_sample(counts);
         }
-        queue.arrived_ms = timebase_now_ms();
+        stamp();
     }
 }
 
 void app_front_end_frame(const int32_t counts[QRST_LEADS]) {
-    if (queue.source == SOURCE_FRONT_END) {
-        queue_sample(counts);
-        queue.arrived_ms = timebase_now_ms();
+    if (queue.source == SOURCE_FRONT_END && queue_sample(counts)) {
+        stamp();
     }
 }
 
@@ -84,7 +98,7 @@ void sampler_init(bool has_store) {
 void sampler_start(uint8_t source) {
     board_interrupts_disable();
     queue.test_signal = (test_signal_t){0, 0, 0, 0};
-    queue.arrived_ms = timebase_now_ms();
+    stamp();
     queue.source = source;
     board_interrupts_enable();
 }
@@ -126,14 +140,16 @@ bool sampler_has_overrun(void) {
 uint32_t sampler_discard(void) {
     board_interrupts_disable();
     const uint32_t count = queue.dropped + (uint32_t)queued();
-    queue.dropped = queue.head = queue.tail = 0;
+    queue.dropped = queue.head = queue.tail = queue.batch_room = queue.stamped_room = 0;
     board_interrupts_enable();
     return count;
 }
 
 uint32_t sampler_taken_ms(void) {
     board_interrupts_disable();
-    const uint32_t count = queue.dropped + (uint32_t)queued(), latest_ms = queue.arrived_ms;
+    const int unstamped = (queue.stamped_room - queue.batch_room + BATCH_SAMPLES) % BATCH_SAMPLES;
+    const uint32_t count = queue.dropped + (uint32_t)(queued() - unstamped),
+                   latest_ms = queue.arrived_ms;
     board_interrupts_enable();
     return latest_ms - count * 1000 / QRST_ADC_RATE_HZ;
 }

@@ -35,7 +35,7 @@ uint32_t sampler_discard(void);
 /* When the last sample that has left the queue was taken, as timebase_now_ms. */
 uint32_t sampler_taken_ms(void);
 
-/* How long ago the latest sample came, or sampling was started. */
+/* How long ago the latest batch was completed, or sampling was started. */
 uint32_t sampler_silence_ms(void);
 
 #endif

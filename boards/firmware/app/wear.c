@@ -342,7 +342,7 @@ void wear_erase(bool forget, uint32_t bond) {
 }
 
 bool app_bond_is_owner(uint32_t bond) {
-    return !BOARD_STORE_BYTES || !wear.owner || wear.owner == bond;
+    return !BOARD_HAS_FLASH || !wear.owner || wear.owner == bond;
 }
 
 static void set_owner(uint32_t bond) {

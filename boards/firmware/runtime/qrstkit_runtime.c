@@ -27,6 +27,19 @@ __attribute__((noinline)) void runtime_run_main(void) {
 /* The cause is in the low byte. The rest is a pattern that RAM is unlikely to wake up with. */
 #define RESTART_MARK 0x51A7C300u
 static volatile uint32_t restart_note __attribute__((section(".noinit")));
+/* The address and its complement, since a lock-up leaves none. */
+static volatile uint32_t crash_note[2] __attribute__((section(".noinit")));
+
+void runtime_note_crash(uint32_t address) {
+    crash_note[0] = address;
+    crash_note[1] = ~address;
+}
+
+uint32_t board_crash_address(void) {
+    const uint32_t address = crash_note[0] == ~crash_note[1] ? crash_note[0] : 0;
+    runtime_note_crash(0);
+    return address;
+}
 
 void runtime_note_restart(board_reset_t cause) {
     restart_note = RESTART_MARK | (uint32_t)cause;

@@ -5,7 +5,7 @@
 #include "frames.h"
 #include "store_sector.h"
 
-#define MOST_SECTORS (BOARD_STORE_BYTES ? (int)(BOARD_STORE_BYTES / SECTOR_BYTES) : 1)
+#define MOST_SECTORS (BOARD_HAS_FLASH ? (int)(BOARD_STORE_BYTES / SECTOR_BYTES) : 1)
 #define FEWEST_SECTORS 10
 #define NONE NO_SECTOR
 /* Erased ahead: one for each kind, and one for a preamble or in place of one that fails. */
@@ -23,6 +23,8 @@
 #define LONGEST_ERASE_MS 2000
 /* After this many bad sectors in a row, no events or kept samples are given up for another try. */
 #define MOST_FAULTS_IN_A_ROW 8
+/* Of an erased sector, its end is read back. */
+#define GLANCE_BYTES 256
 /* How far back store_read_latest looks. */
 #define LATEST_SECTORS 16
 
@@ -65,6 +67,7 @@ static bool is_writable(void) {
 }
 
 static void set_kept(int sector, bool kept) {
+    INVARIANT(!kept || sectors[sector].state == STORE_SAMPLES);
     store.kept_count += kept - sectors[sector].kept;
     sectors[sector].kept = kept;
 }
@@ -259,7 +262,7 @@ static void read_headers(void) {
             sectors[i].first = header.first;
             sectors[i].erases = header.erases;
             sectors[i].state = header.dead ? DIRTY : header.kind;
-            set_kept(i, header.kept && !header.dead);
+            set_kept(i, header.kept && sectors[i].state == STORE_SAMPLES);
         }
         store.in_state[sectors[i].state]++;
     }
@@ -326,7 +329,8 @@ void store_set_owner(uint32_t owner) {
     store.info.owner = owner;
 }
 
-enum { PLAIN = STORE_SAMPLES, KEPT = STORE_KINDS, CLASSES };
+/* A sector's state, with one more for kept samples. */
+enum { PLAIN = STORE_SAMPLES, KEPT = STATES };
 
 /* The oldest events go only after the samples that they describe. */
 static int oldest_events(int events) {
@@ -340,13 +344,15 @@ static int oldest_events(int events) {
  * the most recent, whichever of the two has more than its share. NONE if bad sectors leave no
  * choice. */
 static int sector_to_drop(void) {
-    int oldest[CLASSES] = {NONE, NONE, NONE};
-    uint32_t firsts[CLASSES] = {UINT32_MAX, UINT32_MAX, UINT32_MAX};
-    for (int i = 0; i < store.count; i++) {
-        const int class = sectors[i].kept ? KEPT : sectors[i].state;
-        if (sectors[i].state < STORE_KINDS && sectors[i].first < firsts[class] && !is_head(i)) {
-            oldest[class] = i;
-            firsts[class] = sectors[i].first;
+    int oldest[STATES + 1] = {NONE, NONE};
+    /* No sector begins before 0, so those in the other states are never taken. */
+    uint32_t firsts[STATES + 1] = {UINT32_MAX, UINT32_MAX, [KEPT] = UINT32_MAX};
+    oldest[KEPT] = NONE;
+    for (const sector_t *sector = sectors, *end = &sectors[store.count]; sector < end; sector++) {
+        const int class = sector->state + KEPT * sector->kept;
+        if (sector->first < firsts[class] && !is_head((int)(sector - sectors))) {
+            oldest[class] = (int)(sector - sectors);
+            firsts[class] = sector->first;
         }
     }
     const int events = store.in_state[STORE_EVENTS];
@@ -395,7 +401,10 @@ static bool erase_has_ended(uint32_t now_ms) {
     store.erasing = NONE;
     store.last_erased = sector;
     sectors[sector].erases++;
-    if (store.faults[sector] || !sector_is_blank_from(sector, 0)) {
+    /* Reading it all back would cost a patch hours of its battery. Until a first fault, the check
+     * of each write will do. */
+    const uint32_t checked_from = store.fault_count ? 0 : SECTOR_BYTES - GLANCE_BYTES;
+    if (store.faults[sector] || !sector_is_blank_from(sector, checked_from)) {
         give_up(sector, STORE_ERASE_FAULT);
     } else if (sector_try_write(sector)) {
         set_state(sector, ERASED);
@@ -491,6 +500,10 @@ void store_append(store_kind_t kind, uint32_t least_number, const store_record_t
         }
     }
     raise_end(number);
+}
+
+int store_room(store_kind_t kind) {
+    return (int)SECTOR_BYTES - (int)(store.heads[kind].offset + STORE_RECORD_BYTES(0));
 }
 
 void store_write_preamble(void) {

@@ -77,6 +77,9 @@ bool store_ready(uint32_t now_ms);
 /* The record gets `least_number` or a higher one, and `end` is then one above that. */
 void store_append(store_kind_t kind, uint32_t least_number, const store_record_t *record);
 
+/* The longest payload that fits into the sector under way; negative if none does. */
+int store_room(store_kind_t kind);
+
 /* Begin a sector of events now. A power cut leaves all of its preamble, or none. */
 void store_write_preamble(void);
 

@@ -2,7 +2,7 @@
 
 #include "frames.h"
 
-#if !BOARD_STORE_BYTES
+#if !BOARD_HAS_FLASH
 /* The board has none of these, and nothing here is called. */
 #define board_flash_init() 0
 #define board_flash_read(address, data, bytes) ((void)(address), frame_set(data, 0, (int)(bytes)))

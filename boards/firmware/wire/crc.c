@@ -38,10 +38,12 @@ uint32_t crc_add(uint32_t crc, uint8_t byte) {
 
 uint32_t crc_add_bytes(uint32_t crc, const uint8_t *bytes, uint32_t count) {
 #ifndef WIRE_SMALL
-    for (; count >= 4; count -= 4, bytes += 4) {
+    UNROLLED
+    for (const uint8_t *end = bytes + (count & ~3u); bytes < end; bytes += 4) {
         crc = add_word(crc, bytes[0] | (uint32_t)bytes[1] << 8 | (uint32_t)bytes[2] << 16 |
                                 (uint32_t)bytes[3] << 24);
     }
+    count &= 3;
 #endif
     for (; count; count--) {
         crc = crc_add(crc, *bytes++);

@@ -5,6 +5,11 @@
 #include <stdint.h>
 
 /* With WIRE_SMALL, as in `export --link`, the code here is short and not quick. */
+#if defined(__GNUC__) && !defined(WIRE_SMALL)
+#define UNROLLED _Pragma("GCC unroll 8")
+#else
+#define UNROLLED
+#endif
 
 #define CRC_START UINT32_C(0xFFFFFFFF)
 #define CRC_POLYNOMIAL UINT32_C(0xEDB88320)

@@ -61,6 +61,7 @@ void frame_put_bytes(frame_writer_t *writer, const uint8_t *bytes, int count) {
     if (sink && sink->length + count <= sink->room) {
         uint8_t *to = &sink->bytes[sink->length];
         sink->length += count;
+        UNROLLED
         for (int i = 0; i < count; i++) {
             to[i] = bytes[i];
         }

@@ -160,6 +160,15 @@ void send_change(frame_writer_t *writer, const change_t *change) {
     frame_end(writer);
 }
 
+void clip_counts(const int32_t counts[QRST_LEADS], volatile uint8_t *sample) {
+    for (int lead = 0; lead < QRST_LEADS; lead++) {
+        if (counts[lead] > QRST_FULL_SCALE || counts[lead] < QRST_NO_SAMPLE) {
+            pack_count(counts[lead] > 0 ? QRST_FULL_SCALE : -QRST_FULL_SCALE,
+                       &sample[COUNT_BYTES * lead]);
+        }
+    }
+}
+
 bool parse_start(const frame_t *frame, stream_t *stream) {
     if (frame->length < 11) {
         return false;

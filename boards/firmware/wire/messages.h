@@ -119,16 +119,25 @@ void put_settings(frame_writer_t *writer, const qrst_settings_t *settings);
 void put_model(frame_writer_t *writer);
 qrst_settings_t get_settings(const uint8_t *from);
 
-/* One sample to its SAMPLE_BYTES. A count past 24 bits becomes the rail. */
+static inline void pack_count(int32_t count, volatile uint8_t *to) {
+    to[0] = (uint8_t)count;
+    to[1] = (uint8_t)((uint32_t)count >> 8);
+    to[2] = (uint8_t)((uint32_t)count >> 16);
+}
+
+/* Put the rail in place of each count of a packed sample that is past 24 bits. */
+void clip_counts(const int32_t counts[QRST_LEADS], volatile uint8_t *sample);
+
+/* One sample to its SAMPLE_BYTES. */
 static inline void pack_counts(const int32_t counts[QRST_LEADS], volatile uint8_t *sample) {
-    for (int lead = 0; lead < QRST_LEADS; lead++, sample += COUNT_BYTES) {
-        int32_t count = counts[lead];
-        if (count > QRST_FULL_SCALE || count < QRST_NO_SAMPLE) {
-            count = count > 0 ? QRST_FULL_SCALE : -QRST_FULL_SCALE;
-        }
-        sample[0] = (uint8_t)count;
-        sample[1] = (uint8_t)((uint32_t)count >> 8);
-        sample[2] = (uint8_t)((uint32_t)count >> 16);
+    uint32_t spread = 0;
+    UNROLLED
+    for (int lead = 0; lead < QRST_LEADS; lead++) {
+        spread |= (uint32_t)counts[lead] + 0x800000;
+        pack_count(counts[lead], &sample[COUNT_BYTES * lead]);
+    }
+    if (spread >> 24) {
+        clip_counts(counts, sample);
     }
 }
 

@@ -6,14 +6,30 @@
 #define ESCAPE 15u
 #define FIRST_LEVEL 1024
 
-/* At most 24 bits, the highest first. Returns where the next byte goes. */
+/* From 1 to 24 bits, the highest first. Returns where the next byte goes. All four bytes from `to`
+ * on are written, as one word where the core can, so there is no loop. */
 static inline uint8_t *put_bits(uint8_t *to, struct rice_bits *pending, uint32_t value, int bits) {
+    const int count = pending->count + bits;
     pending->value = pending->value << bits | value;
-    for (pending->count += bits; pending->count >= 8;) {
-        pending->count -= 8;
-        *to++ = (uint8_t)(pending->value >> pending->count);
+    pending->count = count & 7;
+    const uint32_t word = pending->value << (32 - count);
+    to[0] = (uint8_t)(word >> 24);
+    to[1] = (uint8_t)(word >> 16);
+    to[2] = (uint8_t)(word >> 8);
+    to[3] = (uint8_t)word;
+    return to + (count >> 3);
+}
+
+/* A code that is too long for one put_bits. */
+__attribute__((noinline)) static uint8_t *put_long_code(uint8_t *to, struct rice_bits *pending,
+                                                        uint32_t code, int low_bits) {
+    const uint32_t high = code >> low_bits;
+    if (high >= ESCAPE) {
+        to = put_bits(to, pending, (UINT32_C(1) << ESCAPE) - 1, ESCAPE);
+        return put_bits(to, pending, code, COUNT_BITS);
     }
-    return to;
+    to = put_bits(to, pending, (UINT32_C(2) << high) - 2, (int)high + 1);
+    return put_bits(to, pending, code - (high << low_bits), low_bits);
 }
 
 static inline uint8_t *put_count(uint8_t *to, struct rice_bits *pending, struct rice_lead *lead,
@@ -28,15 +44,14 @@ static inline uint8_t *put_count(uint8_t *to, struct rice_bits *pending, struct 
     lead->level += code - (lead->level >> 2);
     lead->slope = count - lead->last;
     lead->last = count;
-    if (high >= ESCAPE) {
-        to = put_bits(to, pending, (UINT32_C(1) << ESCAPE) - 1, ESCAPE);
-        return put_bits(to, pending, code, COUNT_BITS);
-    }
-    const uint32_t ones = (UINT32_C(2) << high) - 2;
-    if ((int)high + low_bits < COUNT_BITS) {
+    if (high < ESCAPE && (int)high + low_bits < COUNT_BITS) {
+        const uint32_t ones = (UINT32_C(2) << high) - 2;
         return put_bits(to, pending, ones << low_bits | low, (int)high + 1 + low_bits);
     }
-    return put_bits(put_bits(to, pending, ones, (int)high + 1), pending, low, low_bits);
+    struct rice_bits copy = *pending;
+    to = put_long_code(to, &copy, code, low_bits);
+    *pending = copy;
+    return to;
 }
 
 void rice_begin(rice_encoder_t *encoder, uint8_t *bytes) {
@@ -55,6 +70,7 @@ void rice_add(rice_encoder_t *encoder, const uint8_t *samples, int count) {
         to = put_bits(to, &pending, (uint32_t)encoder->leads[lead].last & COUNT_MASK, COUNT_BITS);
     }
     while (samples < end) {
+        UNROLLED
         for (int lead = 0; lead < QRST_LEADS; lead++, samples += COUNT_BYTES) {
             to = put_count(to, &pending, &encoder->leads[lead], unpack_count(samples));
         }
@@ -65,8 +81,6 @@ void rice_add(rice_encoder_t *encoder, const uint8_t *samples, int count) {
 }
 
 void rice_end(rice_encoder_t *encoder) {
-    if (encoder->pending.count) {
-        put_bits(&encoder->bytes[encoder->length++], &encoder->pending, 0,
-                 8 - encoder->pending.count);
-    }
+    /* put_bits has written the last byte already. */
+    encoder->length += encoder->pending.count > 0;
 }

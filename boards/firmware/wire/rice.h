@@ -10,11 +10,12 @@
 
 /* The most that one count takes. */
 #define RICE_COUNT_BYTES 5
+#define RICE_SPARE_BYTES 4
 
 typedef struct {
     uint8_t *bytes;
     uint16_t length, frames;
-    /* The low `count` of these have yet to be written. */
+    /* The low `count` of these do not yet fill a byte. */
     struct rice_bits {
         uint32_t value;
         int count;
@@ -28,7 +29,7 @@ typedef struct {
 
 void rice_begin(rice_encoder_t *encoder, uint8_t *bytes);
 
-/* Add packed samples. There must be room for RICE_COUNT_BYTES a count, and one more. */
+/* Add packed samples. There must be room for RICE_COUNT_BYTES a count, and RICE_SPARE_BYTES. */
 void rice_add(rice_encoder_t *encoder, const uint8_t *samples, int count);
 
 /* Fill the last byte with zeros. */

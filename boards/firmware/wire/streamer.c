@@ -113,6 +113,7 @@ static void end_window(streamer_t *s, const qrst_result_t *result) {
 /* The pipeline takes the very bytes that are on the wire, whichever way they went. */
 static bool push(streamer_t *s, const uint8_t *samples, int count, qrst_result_t *result) {
     int32_t counts[UNPACKED_SAMPLES * QRST_LEADS];
+    UNROLLED
     for (int i = 0; i < count * QRST_LEADS; i++) {
         counts[i] = unpack_count(&samples[COUNT_BYTES * i]);
     }

@@ -7,7 +7,7 @@ RLD_CN, WILSON_EN1, WILSON_CN, REF_CN, OSC_CN, AFE_RES = 0x0C, 0x0D, 0x10, 0x11,
 AFE_SHDN_CN, AFE_FAULT_CN, AFE_PACE_CN, ERROR_LOD, ERROR_STATUS = 0x14, 0x15, 0x17, 0x18, 0x19
 ERROR_RANGE1, R2_RATE, R3_RATE_CH1, R1_RATE, DIS_EFILTER = 0x1A, 0x21, 0x22, 0x25, 0x26
 DRDYB_SRC, MASK_ERR, CH_CNFG, DATA_STATUS, DATA_CH1_ECG = 0x27, 0x2A, 0x2F, 0x30, 0x37
-REVID, DATA_LOOP = 0x40, 0x50
+ERROR_MISC, REVID, DATA_LOOP = 0x1E, 0x40, 0x50
 
 _DEFAULTS = {0x00: 2, 0x06: 8, 0x17: 1, 0x1F: 3, 0x21: 8, 0x28: 0x40, 0x2D: 9, 0x2E: 0x33, 0x40: 1}
 _DEFAULTS |= dict.fromkeys((0x22, 0x23, 0x24), 0x80)
@@ -40,6 +40,7 @@ class Ads1293(FrontEndModel):
         self.pins_mv: list[float] | None = None
         #: The mask of the inputs whose electrodes are off the skin, with IN1 as bit 0.
         self.pins_off = 0
+        self.supply_mv = 3000
         self.power_cycle()
 
     @property
@@ -67,7 +68,9 @@ class Ads1293(FrontEndModel):
         detecting = r[LOD_CN] & 0x0C == 0 and r[LOD_CURRENT]
         off = self.pins_off & r[LOD_EN] if detecting else 0
         r[ERROR_LOD] |= off
-        faults = 0x08 if off else 0
+        battery_low = 0x04 * (self.supply_mv < 2700)
+        r[ERROR_MISC] |= battery_low
+        faults = battery_low | (0x08 if off else 0)
         for n in range(3):
             if r[AFE_SHDN_CN] & 0x09 << n or r[DIS_EFILTER] >> n & 1:
                 continue
@@ -146,7 +149,7 @@ class Ads1293(FrontEndModel):
         value = r[address]
         if address == DATA_STATUS:
             return value | (2 if r[ERROR_STATUS] & ~r[MASK_ERR] else 0)
-        if ERROR_LOD <= address <= 0x1E:
+        if ERROR_LOD <= address <= ERROR_MISC:
             r[address] = 0
         if DATA_CH1_ECG <= address < REVID:
             r[DATA_STATUS] &= ~(0x20 << (address - DATA_CH1_ECG) // 3)

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from .front_end import FrontEndModel
 
 _RESET, _START, _STOP, _RDATAC, _SDATAC = 0x06, 0x08, 0x0A, 0x10, 0x11
+_WAKEUP, _STANDBY = 0x02, 0x04
 _GAINS = (6, 1, 2, 3, 4, 8, 12)
 
 
@@ -52,9 +53,13 @@ class _CommandChip(FrontEndModel):
             frame += min(max(code, -(2**23)), 2**23 - 1).to_bytes(3, signed=True)
         self._frame, self.data_ready = frame[self.slipped :], True
 
+    def powered_blocks(self) -> dict[str, int]:
+        return {"standby": 1} if self.in_standby else self._active_blocks()
+
     def _reset(self) -> None:
         self.registers = [self.identity, *self._defaults]
         self.streaming, self._started, self.data_ready = True, False, False
+        self.in_standby = False
         self._reset_us = self._decoded_us = self.time_us
 
     def _channel_settings(self) -> list[int]:
@@ -67,6 +72,10 @@ class _CommandChip(FrontEndModel):
         if not position and self.time_us < self._reset_us:
             self.violations.append("a command came during its reset")
         self._decoded_us = self.time_us + 4 / self._clock_mhz
+        if self.in_standby:
+            self.in_standby = first != _WAKEUP
+            self.violations += [f"command {first:#x} came in standby"] * self.in_standby
+            return 0
         if self.streaming:
             self.streaming, self.data_ready = received[-1] != _SDATAC, False
             return self._frame[position] if position < len(self._frame) else 0
@@ -84,12 +93,16 @@ class _CommandChip(FrontEndModel):
         if received[-1] == _RESET:
             self._reset()
             self._reset_us = self.time_us + self._reset_clocks / self._clock_mhz
+        self.in_standby = received[-1] == _STANDBY
         self.streaming |= received[-1] == _RDATAC
         self._started = {_START: True, _STOP: False}.get(received[-1], self._started)
         return 0
 
     def _read(self, address: int) -> int:
         return self.registers[address]
+
+    @abstractmethod
+    def _active_blocks(self) -> dict[str, int]: ...
 
     @abstractmethod
     def _forbidden(self, address: int, value: int) -> str | None: ...
@@ -124,7 +137,7 @@ class Ads129x(_CommandChip):
         config = self.registers[self.CONFIG1]
         return (32000 if config & 0x80 else 16000) >> (config & 7)
 
-    def powered_blocks(self) -> dict[str, int]:
+    def _active_blocks(self) -> dict[str, int]:
         r = self.registers
         on = sum(not setting & 0x80 for setting in self._channel_settings())
         high_resolution = r[self.CONFIG1] >> 7
@@ -189,7 +202,7 @@ class Ads1292r(_CommandChip):
     def rate_hz(self) -> float:
         return 125 << (self.registers[self.CONFIG1] & 7)
 
-    def powered_blocks(self) -> dict[str, int]:
+    def _active_blocks(self) -> dict[str, int]:
         r = self.registers
         return {
             "base": 1,

@@ -58,6 +58,9 @@ class FrontEndModel(ABC):
         self.transfers += selected and not self.selected
         self.selected, self._received = bool(selected), []
 
+    def transfer(self, data: bytes) -> bytes:
+        return bytes(map(self.exchange, data))
+
     def exchange(self, byte: int) -> int:
         """Shift one byte in, and return the one that is shifted out."""
         if not self.selected:

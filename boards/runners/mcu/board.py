@@ -57,9 +57,12 @@ class EmulatedBoard:
         elf: The content of its `firmware.elf`.
         leads: How many the model has.
         signal: What its front end measures.
+        flash: What its flash holds. Default: 8 MiB, erased.
     """
 
-    def __init__(self, board: Board, elf: bytes, leads: int, signal: Signal) -> None:
+    def __init__(
+        self, board: Board, elf: bytes, leads: int, signal: Signal, flash: bytes | None = None
+    ) -> None:
         chip_type = chip_model(board)
         assert board.memory
         image = FlashImage.from_elf(elf, board.memory).content
@@ -74,7 +77,7 @@ class EmulatedBoard:
         self.frames = 0
         self._board, self._signal = board, signal
         self._pins = {name: pin_number(pin) for name, pin in board.pins.items()}
-        self._symbols = Image.from_elf(elf).symbols
+        self.symbols = Image.from_elf(elf).symbols
         self.front_end: FrontEndModel | None = None
         self.flash: SpiNor | None = None
         if board.front_end and {"front_end_select", "front_end_ready"} <= self._pins.keys():
@@ -82,9 +85,9 @@ class EmulatedBoard:
             self._connect(self.front_end, "front_end_select", "spi_clock")
             self._convert(0.0)
         if "flash_select" in self._pins:
-            self.flash = SpiNor()
+            self.flash = SpiNor(flash)
             self._connect(self.flash, "flash_select", "flash_clock")
-        self._has_rings = {"board_serial_in", "board_serial_out"} <= self._symbols.keys()
+        self._has_rings = {"board_serial_in", "board_serial_out"} <= self.symbols.keys()
         self.chip.on_serial_output = self._sent
         self._on_call("cortex_m_delay_us", self._skip_delay)
         if self._has_rings:
@@ -111,7 +114,7 @@ class EmulatedBoard:
         if not self._has_rings:
             self.chip.send_serial(data)
             return
-        ring = self._symbols["board_serial_in"]
+        ring = self.symbols["board_serial_in"]
         written, read = _RING_HEADER.unpack(self.core.read(ring.address, _RING_HEADER.size))
         for at, byte in enumerate(data, written):
             offset = _RING_HEADER.size + at % (ring.size - _RING_HEADER.size)
@@ -124,7 +127,7 @@ class EmulatedBoard:
             self.chip.spi_chips[self._pins[clock]] = chip
 
     def _on_call(self, function: str, action: Callable[[int], int]) -> None:
-        if symbol := self._symbols.get(function):
+        if symbol := self.symbols.get(function):
             self.core.on_call(symbol.address, action)
 
     def _skip_delay(self, microseconds: int) -> int:
@@ -135,7 +138,7 @@ class EmulatedBoard:
         self.output.append((self.core.now_s, data))
 
     def _empty_ring(self, unchanged: int = 0) -> int:
-        ring = self._symbols["board_serial_out"]
+        ring = self.symbols["board_serial_out"]
         written, read = _RING_HEADER.unpack(self.core.read(ring.address, _RING_HEADER.size))
         if written != read:
             content = self.core.read(ring.address, ring.size)[_RING_HEADER.size :]

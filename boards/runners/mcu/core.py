@@ -1,6 +1,7 @@
 """A Cortex-M that sleeps, takes interrupts and keeps time. Its registers belong to a `Bus`."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from typing import Protocol
 
@@ -120,6 +121,20 @@ class CortexM:
             uc.reg_write(arm.UC_ARM_REG_R0, action(uc.reg_read(arm.UC_ARM_REG_R0)))
 
         self._uc.hook_add(unicorn.UC_HOOK_CODE, hook, None, address, address)
+
+    def profile(self) -> Counter[int]:
+        """Return the instructions from now on, as they are counted, by their block's address."""
+        counts: Counter[int] = Counter()
+        before = self.instructions
+
+        def hook(_uc: Uc, address: int, _size: int, _user: object) -> None:
+            nonlocal before
+            counts[address] += self.instructions - before
+            before = self.instructions
+
+        self._uc.hook_add(unicorn.UC_HOOK_BLOCK, hook)
+        self._uc.ctl_flush_tb()
+        return counts
 
     def run_until(self, end_s: float) -> None:
         """Run the firmware up to this time since reset.

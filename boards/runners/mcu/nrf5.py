@@ -35,6 +35,9 @@ class Nrf51(Peripherals):
         self.spi_chips: dict[int, SpiChip] = {}
         #: The inputs that are held low.
         self.low_pins: set[int] = set()
+        #: The outputs that are driven high.
+        self.high_pins: set[int] = set()
+        self.registers |= {0x1000_0060: 0x89AB_CDEF, 0x1000_0064: 0x0123_4567}  # DEVICEID
         self._events: dict[int, int] = defaultdict(int)
         self._enables: dict[int, int] = defaultdict(int)
         self._running: set[object] = set()
@@ -50,8 +53,8 @@ class Nrf51(Peripherals):
         self.writers[_address(_WDT, 0x000)] = self._start_watchdog
         self.writers[_address(_WDT, 0x600)] = self._feed_watchdog
         for number, base in enumerate(_GPIO_PORTS):
-            self.writers[base + 0x508] = partial(self.drive_pins, 32 * number, high=True)
-            self.writers[base + 0x50C] = partial(self.drive_pins, 32 * number, high=False)
+            self.writers[base + 0x508] = partial(self._drive_port, 32 * number, high=True)
+            self.writers[base + 0x50C] = partial(self._drive_port, 32 * number, high=False)
             self.readers[base + 0x510] = partial(self._read_port, number)
         for port in _SPI_PORTS:
             self.writers[_address(port, 0x51C)] = partial(self._exchange_byte, port)
@@ -137,6 +140,14 @@ class Nrf51(Peripherals):
     def _gpiote_configs(self) -> list[int]:
         return [self.registers.get(_address(_GPIOTE, 0x510) + 4 * n, 0) for n in range(4)]
 
+    def _drive_port(self, first_pin: int, mask: int, high: bool) -> None:
+        self.drive_pins(first_pin, mask, high)
+        while mask:
+            (self.high_pins.add if high else self.high_pins.discard)(
+                first_pin + mask.bit_length() - 1
+            )
+            mask ^= 1 << mask.bit_length() - 1
+
     def _read_port(self, port: int) -> int:
         return 0xFFFF_FFFF - sum(1 << pin % 32 for pin in self.low_pins if pin // 32 == port)
 
@@ -215,6 +226,8 @@ class Nrf52840(Nrf51):
         self.supply_mv = _SUPPLY_MV
         # The chip's type and revision, which Nordic's workarounds read.
         self.registers |= {0x1000_0130: 8, 0x1000_0134: 3}
+        self.is_off = False
+        self.writers[_address(_CLOCK, 0x500)] = self._switch_off
         for port in _SPI_PORTS:
             self.writers[_address(port, 0x010)] = partial(self._transfer, port)
         self.writers[_address(_SAADC, 0x000)] = lambda _: self._raise(_SAADC, 0x100)
@@ -223,6 +236,15 @@ class Nrf52840(Nrf51):
 
     def active_block(self) -> tuple[str, float]:
         return "core_dcdc" if self._get(_CLOCK, 0x578) else "core", 1
+
+    def powered_blocks(self) -> dict[str, float]:
+        return {"sleep_off": 1} if self.is_off else super().powered_blocks()
+
+    def _switch_off(self, _: int) -> None:
+        """For good: the reset by which a pin would wake it is not modelled."""
+        self.is_off = True
+        self._enables.clear()
+        self.core.cancel_timer("watchdog")
 
     def _transfer(self, port: int, _: int) -> None:
         if self._get(port, _ENABLE) != _SPIM_ENABLED:

@@ -31,7 +31,7 @@ class SpiChip(Protocol):
 
     def select(self, selected: bool) -> None: ...
 
-    def exchange(self, byte: int) -> int: ...
+    def transfer(self, data: bytes) -> bytes: ...
 
 
 class Peripherals:
@@ -124,7 +124,7 @@ class Peripherals:
             if mode != chip.spi_mode or spi_hz > chip.max_spi_hz:
                 chip.violations.append(f"SPI ran in mode {mode} at {spi_hz:g} Hz")
             self.catch_up(chip)
-            answer = bytes(map(chip.exchange, data))
+            answer = chip.transfer(data)
         self.core.wait(seconds)
         return answer
 

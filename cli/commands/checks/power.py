@@ -54,6 +54,12 @@ def power(
     battery: Annotated[
         str, typer.Option(metavar="CHARGE", help="The battery's rated charge.")
     ] = "220mAh",
+    every: Annotated[
+        int | None,
+        typer.Option(
+            metavar="SECONDS", help="Take one window in so many seconds.", show_default="all"
+        ),
+    ] = None,
     currents: Annotated[
         Path | None,
         typer.Option(
@@ -86,6 +92,7 @@ def power(
         mode,
         battery_mah,
         path,
+        every_s=every,
         windows=windows,
         currents=currents,
         compiler=compiler,
@@ -104,12 +111,19 @@ def power(
     )
 
 
+def _days(estimate: "BatteryEstimate | None") -> float | None:
+    return estimate.days if estimate and math.isfinite(estimate.days) else None
+
+
 def _document(estimate: "BatteryEstimate") -> dict[str, Any]:
     return {
         "estimate": True,
         "battery_mah": estimate.battery_mah,
         "mah_per_day": estimate.mah_per_day,
-        "days": estimate.days if math.isfinite(estimate.days) else None,
+        "days": _days(estimate),
+        "shelf_days": _days(estimate.asleep),
+        "every_s": estimate.activity.every_s or None,
+        "store_bytes": estimate.activity.store_bytes,
         "average_ua": estimate.average_ua,
         "parts": estimate.parts,
         "per_second": dict(estimate.activity.per_second),
@@ -137,9 +151,15 @@ def _show(estimate: "BatteryEstimate", sources: bool) -> None:
     rows.append(("total", "", f"{estimate.average_ua:,.0f}", f"{estimate.mah_per_day:.2f}"))
     print_table(("Part", "counted, each second", "µA", "mAh a day"), rows, text_columns=2)
     out.print(f"\nAbout {estimate.days:.1f} days on {estimate.battery_mah:g} mAh.")
+    if asleep := estimate.asleep:
+        out.print(
+            f"On the shelf it draws {asleep.average_ua:.0f} µA: about {asleep.days:.0f} days."
+        )
     if sources:
         out.print()
-        for load in estimate.loads:
+        counted = {load.key for load in estimate.loads}
+        only_asleep = [load for load in (asleep.loads if asleep else ()) if load.key not in counted]
+        for load in (*estimate.loads, *only_asleep):
             current = load.current
             out.print(f"{load.key} = {current.value:g}, × {load.amount:.4g} = {load.ua:.1f} µA")
             out.print(printable(f"    {current.basis}: {current.source}"))

@@ -1,5 +1,7 @@
 """The very images that `build` makes, booted in QEMU and checked by the real `validate`."""
 
+import asyncio
+import shutil
 import struct
 import time
 from itertools import product
@@ -7,8 +9,12 @@ from itertools import product
 import pytest
 
 from qrstkit.boards.build import build_firmware
+from qrstkit.boards.definitions.description import load_board
 from qrstkit.boards.runners.emulator import Image
 from qrstkit.device_sim.bundle_file import load_model
+from qrstkit.firmware_bridge.protocol.messages import Hello, Query
+from qrstkit.firmware_bridge.protocol.store_messages import Health
+from qrstkit.firmware_bridge.session import connect
 from support.commands import qrstkit
 from support.flag_matrix import board_with, uses_hard_floats
 
@@ -78,3 +84,32 @@ def test_a_bare_core_leaves_its_hello_in_ram(qemu, tool, tmp_path, core, compile
         time.sleep(0.05)
     assert b"cortex-m4" in content
     assert ",".join(load_model().leads).encode() in content
+
+
+CRASH = """
+#include "board.h"
+static volatile uint32_t mark __attribute__((section(".noinit")));
+__attribute__((noinline)) void crash_here(void) { __builtin_trap(); }
+__attribute__((constructor)) static void crash_once(void) {
+    if (mark != 0xC0FFEE) { mark = 0xC0FFEE; crash_here(); }
+}
+"""
+
+
+@pytest.mark.parametrize("name", ["microbit", "riscv-virt"])
+def test_the_boot_after_a_crash_says_where_it_was(qemu, tmp_path, name):
+    board = shutil.copytree(load_board(name).folder, tmp_path / "mine")
+    (board / "crash.c").write_text(CRASH, "utf-8")
+    built = build_firmware(load_model("none", "II"), board, tmp_path / "out")
+    crash = Image.from_elf(built.elf.read_bytes()).symbols["crash_here"]
+
+    async def ask(url):
+        async with connect(url, timeout_s=120) as session:
+            await session.send(Query())
+            while not isinstance(health := await session.receive(1), Health):
+                if isinstance(health, Hello):
+                    await session.send(Query())
+            return session.hello, health
+
+    hello, health = asyncio.run(ask(qemu(built).url))
+    assert hello.reset_cause == "fault" and 0 <= health.crash_address - crash.address < crash.size

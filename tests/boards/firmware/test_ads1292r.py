@@ -42,3 +42,17 @@ def test_one_lead_on_the_second_channel_powers_the_first_down():
     assert built.read(5, 2) == pytest.approx(counts(2), abs=1)
     assert built.read(5, 202) == [FULL_SCALE]
     assert (chip.powered_blocks()["channel"], chip.registers[chip.RLD_SENS]) == (1, 0b101100)
+
+
+def test_its_gpio_pins_do_not_float_and_it_is_in_standby_while_stopped():
+    built, chip = driver("ads1292r", "I,II"), Ads1292r()
+    built.open(chip)
+    assert chip.registers[0x0B] == 0
+    for resume in ([], [built.library.board_front_end_present]):
+        built.library.board_front_end_stop()
+        built.library.board_front_end_stop()
+        assert chip.powered_blocks() == {"standby": 1}
+        for call in (*resume, built.library.board_front_end_start):
+            call()
+        assert built.read(1, 2) == pytest.approx(counts(1, 2), abs=1.01)
+    assert chip.violations == []

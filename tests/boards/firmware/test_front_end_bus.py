@@ -1,7 +1,6 @@
 """The boards' SPI ports and DRDY interrupts, in Unicorn, between each driver and its chip."""
 
 import struct
-from pathlib import Path
 
 import pytest
 from unicorn import UC_ARCH_ARM, UC_HOOK_CODE, UC_MODE_MCLASS, UC_MODE_THUMB, Uc
@@ -14,13 +13,13 @@ from qrstkit.boards.runners.emulator import Image
 from qrstkit.boards.toolchain import compile_program
 from support.front_ends import board_with, counts, driver_sources
 
-RELEASED = Path(__file__).parents[2] / "compatibility" / "v1" / "boards"
 #: In place of the application, so that a build takes a moment.
 APPLICATION = """
 #include "board.h"
 void app_serial_received(uint8_t byte) { (void)byte; }
 bool app_serial_next(uint8_t *byte) { return !byte; }
 void app_timer_tick(void) {}
+void app_supply_is_low(void) {}
 void app_front_end_frame(const int32_t counts[QRST_LEADS]) { (void)counts; }
 int main(void) {
     board_init();
@@ -197,10 +196,9 @@ def test_each_firmware_finds_the_chip_and_reads_it_when_data_is_ready(firmware, 
         ("stm32f405", Stm32, "ads1292r"),
         ("stm32f405", Stm32, "max30001"),
         ("microbit", Nrf51, "ads1292r"),
-        (RELEASED / "nrf52840-dk", Nrf52840, "ads1293"),
-        (RELEASED / "stm32f405", Stm32, "ads129x"),
+        ("nrf52840-dk", Nrf52840, "ads1293"),
+        ("stm32f405", Stm32, "ads129x"),
     ],
-    ids=lambda value: getattr(value, "name", None),
 )
 def test_each_chip_gets_its_own_spi_mode_and_clock(boot, board, peripherals, chip):
     assert boot(board, peripherals, chip).read(-1.0) == pytest.approx(counts(-1.0), abs=4)

@@ -1,9 +1,10 @@
 """Wears on the device: the `host` board with a store, spoken to in frames."""
 
+import lzma
 import subprocess
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import count, pairwise
+from itertools import count, pairwise, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +62,7 @@ from qrstkit.firmware_bridge.virtual_patch.store_file import prepare_store
 from support.stores import SUMMARY, stored
 
 KEY, OTHER_KEY = bytes(range(100, 116)), bytes(range(1, 17))
+RELEASED_STORE = Path(__file__).with_name("released_store.xz")
 NOON_MS = 1_800_000_000_000
 ALL = 2**32 - 1
 WOMAN = DeviceSettings("female", 71, 100.0)
@@ -323,6 +325,21 @@ def test_new_firmware_goes_on_with_the_wear_and_serves_the_old_models_samples(pa
     assert sum(len(block.counts) for block in only(Samples, its)) >= 2500
 
 
+def test_a_store_of_the_first_release_is_read_whole_and_stays_its_owners(patch):
+    # 31 s of the test signal on lead II, under bond 7.
+    patch.image.write_bytes(lzma.decompress(RELEASED_STORE.read_bytes()))
+    kinds = (3, 5, 7, 8, 9)
+    before = {kind: stored(patch.image, kind) for kind in kinds}
+    with patch.host("--bond", 8) as host:
+        assert host.ask().is_locked
+    with patch.host("--bond", 7) as host:
+        host.fetch()
+    frames = [f for some in only(Records, host.heard) if not some.is_live for f in some.frames()]
+    old = list(takewhile(lambda frame: frame.type != Wear.TYPE, frames))
+    assert {kind: [f.payload for f in old if f.type == kind] for kind in kinds} == before
+    assert len(before[SUMMARY]) == 3 and all(before.values())
+
+
 def test_a_full_store_still_says_whose_its_oldest_records_are_and_how_many_are_gone(patch):
     patch.image = prepare_store(patch.image.with_name("small"), 2**16)
     patch.wear(12_001, BeginWear("A", KEY), Quiet(True), options=("--button-every", 5000))
@@ -389,7 +406,7 @@ def test_without_a_store_the_test_signal_gives_way_to_a_front_end_that_answers(p
 
 
 def test_a_flash_that_wears_out_loses_no_window_and_records_each_fault(patch):
-    worn = ("--bad-sectors", 6, "--wear-out", 7)
+    worn = ("--bad-sectors", 6, "--wear-out", 5)
     sent = patch.wear(3001, BeginWear("A", KEY), Quiet(True), options=worn)
     faults = events(sent, EventKind.FLASH_FAULT)
     assert len({fault.detail for fault in faults}) == len(faults) > 12

@@ -1,13 +1,12 @@
 /* The ADS1292R and ADS1292 at 250 Hz, with respiration off. Data sheet: TI SBAS502.
  *
  * The chip runs on its 512 kHz clock with its own 2.42 V reference. START is tied low; PWDN/RESET
- * and CLKSEL are tied high.
+ * and CLKSEL are tied high. GPIO1 and GPIO2 are driven low.
  */
 #define ADS_DECODE_US 8
 #include "ads_commands.h"
 
 enum {
-    ID = 0x00,
     CONFIG1 = 0x01,
     CONFIG2 = 0x02,
     LOFF = 0x03,
@@ -15,7 +14,8 @@ enum {
     RLD_SENS = 0x06,
     LOFF_SENS = 0x07,
     RESP1 = 0x09,
-    RESP2 = 0x0A
+    RESP2 = 0x0A,
+    GPIO = 0x0B
 };
 
 #define CHANNELS 2
@@ -30,9 +30,10 @@ enum {
 #define RESP1_OFF 0x02
 /* The right-leg drive on its own reference, and two bits that an ADS1292 needs as 1. */
 #define RESP2_DRIVE_REFERENCE 0x07
-
-/* The data sheet's start-up procedure waits this long for the power-on reset and for VCAP1. */
-#define POWER_ON_MS 1000
+/* As inputs, which they are after a reset, the two pins must not float. Its low bits read the pins.
+ */
+#define GPIO_LOW_OUTPUTS 0x00
+#define GPIO_LEVELS 0x03
 
 /* This chip orders its inputs 1P, 1N, 2P, 2N from bit 0. */
 static int inputs_of(int positive_channels, int negative_channels) {
@@ -53,13 +54,12 @@ static bool set_up(void) {
            ads_set(LOFF, LOFF_DIRECT_CURRENT) &&
            ads_set(LOFF_SENS, inputs_of(positive, negative)) &&
            ads_set(RLD_SENS, RLD_SENS_POWER | inputs_of(drive, drive)) &&
-           ads_set(RESP1, RESP1_OFF) && ads_set(RESP2, RESP2_DRIVE_REFERENCE);
+           ads_set(RESP1, RESP1_OFF) && ads_set(RESP2, RESP2_DRIVE_REFERENCE) &&
+           ads_set_bits(GPIO, GPIO_LOW_OUTPUTS, GPIO_LEVELS);
 }
 
 bool front_end_chip_open(void) {
-    front_end_wait_ms(POWER_ON_MS);
-    ads_reset();
-    const uint8_t id = ads_get(ID);
+    const uint8_t id = ads_reset();
     if ((id != ID_ADS1292 && id != ID_ADS1292R) || !set_up()) {
         return false;
     }

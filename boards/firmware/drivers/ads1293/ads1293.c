@@ -4,6 +4,7 @@
  * command, so every register that matters is written. A frame is one transfer. Only while the chip
  * reports an alarm does a second one fetch the cause.
  */
+#include "board_optional.h"
 #include "front_end_chip.h"
 
 enum {
@@ -45,16 +46,19 @@ enum {
 #define CONFIG_STANDBY 0x02
 #define CONFIG_PWR_DOWN 0x04
 #define LOD_CN_DIRECT_CURRENT 0x00
-#define LOD_CURRENT_8_NA 0x01
+/* An electrode that three channels share is loaded by their three inputs of 500 MOhm, and 8 nA
+ * might not lift it to the comparator's threshold. */
+#define LOD_CURRENT_32_NA 0x04
 #define WILSON_CN_TO_IN6 0x01
 #define OSC_CN_STRTCLK 0x04
 #define AFE_PACE_CN_SHDN 0x01
 #define SYNCB_CN_INPUT 0x40
-/* Synchronisation, the battery, and the right-leg drive's two: none says that a sample is wrong. */
-#define MASK_ERR_BUT_LEADS_AND_RANGES 0x87
+/* Synchronisation, and the right-leg drive's two: none says that a sample is wrong. */
+#define MASK_ERR_HARMLESS 0x83
 #define CH_CNFG_STATUS 0x01
 #define DATA_STATUS_ALARMB 0x02
 #define DATA_STATUS_ZERO 0x01
+#define ERROR_MISC_BATLOW 0x04
 #define ERROR_RANGE_SIGN 0x20
 #define ERROR_RANGE_FAULTS 0x5F
 
@@ -154,7 +158,7 @@ static bool set_fixed_registers(void) {
     } settings[] = {{FLEX_PACE_CN, 0, 0xFF},
                     {FLEX_VBAT_CN, 0, 0x07},
                     {LOD_CN, LOD_CN_DIRECT_CURRENT, 0x1F},
-                    {LOD_CURRENT, LOD_CURRENT_8_NA, 0xFF},
+                    {LOD_CURRENT, LOD_CURRENT_32_NA, 0xFF},
                     {CMDET_CN, 0, 0x07},
                     {REF_CN, 0, 0x03},
                     {AFE_RES, 0, 0x3F},
@@ -163,7 +167,7 @@ static bool set_fixed_registers(void) {
                     {R2_RATE, R2_CODE, 0x0F},
                     {SYNCB_CN, SYNCB_CN_INPUT, 0x7F},
                     {MASK_DRDYB, 0, 0x03},
-                    {MASK_ERR, MASK_ERR_BUT_LEADS_AND_RANGES, 0xFF}};
+                    {MASK_ERR, MASK_ERR_HARMLESS, 0xFF}};
     bool good = true;
     for (unsigned i = 0; good && i < sizeof settings / sizeof *settings; i++) {
         good = set(settings[i].address, settings[i].value, settings[i].bits);
@@ -204,9 +208,11 @@ void front_end_chip_stop(void) {
 }
 
 /* Beyond 400 mV the chip converts 0 V in place of the input, so only these registers tell. */
-static void poll_errors(void) {
-    /* ERROR_LOD, ERROR_STATUS, and ERROR_RANGE1 to 3. Reading clears them, and the alarm. */
-    uint8_t out[6] = {READ | ERROR_LOD}, in[6];
+/* Apart, so that a frame without an alarm does not pay for its registers. */
+__attribute__((noinline)) static void poll_errors(void) {
+    /* ERROR_LOD, ERROR_STATUS, ERROR_RANGE1 to 3, ERROR_SYNC and ERROR_MISC. Reading clears them,
+     * and the alarm. */
+    uint8_t out[8] = {READ | ERROR_LOD}, in[8];
     transfer(out, in, sizeof out);
     uint8_t off = 0, over = 0, under = 0;
     for (int n = 0; n < CHANNELS; n++) {
@@ -216,7 +222,11 @@ static void poll_errors(void) {
             *(range & ERROR_RANGE_SIGN ? &under : &over) |= channel;
         }
     }
-    if (off | over | under) {
+    const bool supply_is_low = in[7] & ERROR_MISC_BATLOW;
+    if (supply_is_low) {
+        app_supply_is_low();
+    }
+    if (off | over | under || supply_is_low) {
         polled_frames = 1 + SETTLING_FRAMES;
     } else if (--polled_frames) {
         return;
@@ -242,6 +252,7 @@ void front_end_chip_read(void) {
         poll_errors();
     }
     const uint8_t *next = &in[2];
+#pragma GCC unroll 3
     for (int n = 0; n < FRONT_END_CHANNELS; n++) {
         if (used_channels >> n & 1) {
             frame.codes[n] = (int32_t)front_end_word(next) - ADC_MAX / 2;

@@ -7,7 +7,6 @@
 #include "ads_commands.h"
 
 enum {
-    ID = 0x00,
     CONFIG1 = 0x01,
     CONFIG3 = 0x03,
     LOFF = 0x04,
@@ -34,10 +33,6 @@ enum {
 #define CONFIG4_COMPARATORS 0x02
 #define WCT1_POWER_A 0x08
 #define WCT2_POWER_B_C 0xC0
-
-/* The chip may be reset only once VCAP1 has passed 1.1 V. With the usual 22 uF that takes 0.68 s;
- * the rest is for the capacitor's tolerance. */
-#define POWER_ON_MS 1000
 
 static uint8_t channels;
 
@@ -71,9 +66,7 @@ static bool set_up(void) {
 }
 
 bool front_end_chip_open(void) {
-    front_end_wait_ms(POWER_ON_MS);
-    ads_reset();
-    const uint8_t id = ads_get(ID);
+    const uint8_t id = ads_reset();
     channels = (uint8_t)(4 + 2 * (id & 3));
     if ((id & ID_FAMILY_MASK) != ID_FAMILY || (id & 7) > 2 || !set_up()) {
         return false;

@@ -12,13 +12,28 @@ extern uint32_t image_start[], image_stack_top[];
 
 void cortex_m_reset(void);
 
+void cortex_m_fault(void);
+void cortex_m_crashed(uint32_t address);
+
 /* A patch that hangs is worse than one that starts again and says why. */
-static void fault(void) {
+__attribute__((used)) void cortex_m_crashed(uint32_t address) {
+    runtime_note_crash(address);
     cortex_m_restart(BOARD_RESET_FAULT);
 }
 
+/* The seventh word that the core has pushed is where it was. */
+__asm__(".pushsection .text.cortex_m_fault, \"ax\", %progbits\n"
+        ".global cortex_m_fault\n"
+        ".type cortex_m_fault, %function\n"
+        ".balign 2\n"
+        ".thumb_func\n"
+        "cortex_m_fault:\n"
+        "    ldr r0, [sp, #24]\n"
+        "    bl cortex_m_crashed\n"
+        ".popsection");
+
 __attribute__((weak)) void cortex_m_systick(void) {
-    fault();
+    cortex_m_crashed(0);
 }
 
 void cortex_m_reset(void) {
@@ -36,7 +51,7 @@ void cortex_m_reset(void) {
 #endif
     __asm__ volatile("dsb\n isb" ::: "memory");
     runtime_run_main();
-    fault();
+    cortex_m_crashed(0);
 }
 
 __attribute__((section(".vectors.core"), used)) static const struct {
@@ -44,6 +59,6 @@ __attribute__((section(".vectors.core"), used)) static const struct {
     cortex_m_handler_t handlers[15];
 } vectors = {
     image_stack_top,
-    {cortex_m_reset, fault, fault, fault, fault, fault, fault, 0, 0, 0, fault, fault, 0, fault,
-     cortex_m_systick},
+    {cortex_m_reset, cortex_m_fault, cortex_m_fault, cortex_m_fault, cortex_m_fault, cortex_m_fault,
+     cortex_m_fault, 0, 0, 0, cortex_m_fault, cortex_m_fault, 0, cortex_m_fault, cortex_m_systick},
 };

@@ -7,6 +7,7 @@
 
 #include "front_end_chip.h"
 
+enum { ADS_WAKEUP = 0x02, ADS_STANDBY = 0x04 };
 enum { ADS_RESET = 0x06, ADS_START = 0x08, ADS_STOP = 0x0A, ADS_RDATAC = 0x10, ADS_SDATAC = 0x11 };
 enum { ADS_RREG = 0x20, ADS_WREG = 0x40 };
 
@@ -14,6 +15,12 @@ enum { ADS_RREG = 0x20, ADS_WREG = 0x40 };
 #define ADS_REFERENCE_MS 150
 /* The longer of the two families' resets: 36 clocks of the ADS1292R. */
 #define ADS_RESET_US 80
+
+/* From standby. */
+#define ADS_WAKE_MS 10
+/* The chip may be reset only once VCAP1 has passed 1.1 V. With the usual 22 uF that takes 0.68 s;
+ * the rest is for the capacitor's tolerance. */
+#define ADS_POWER_ON_MS 1000
 
 #define ADS_CHANNEL_DOWN_AND_SHORTED 0x81
 /* CHnSET of a channel that is on its electrodes. */
@@ -58,19 +65,38 @@ static inline bool ads_set(int address, int value) {
     return ads_set_bits(address, value, 0);
 }
 
-/* Leaves the chip with its default registers, and listening for commands. */
-static inline void ads_reset(void) {
-    /* While it streams, as it may from before our own reset, it heeds no other command. */
+/* In standby it heeds only WAKEUP, and while it streams only SDATAC. It may do either from before
+ * our own reset. */
+static inline void ads_listen(void) {
+    ads_command(ADS_WAKEUP);
     ads_command(ADS_SDATAC);
+}
+
+/* Leaves the chip with its default registers, and listening for commands. Returns its ID. */
+static inline uint8_t ads_reset(void) {
+    static bool has_waited;
+    /* Looking again for a chip that is not there must not hold up the application. */
+    if (has_waited) {
+        ads_listen();
+        const uint8_t id = ads_get(0);
+        if (id == 0 || id == 0xFF) {
+            return id;
+        }
+    }
+    has_waited = true;
+    front_end_wait_ms(ADS_POWER_ON_MS);
+    ads_listen();
     ads_command(ADS_RESET);
     front_end_delay_us(ADS_RESET_US);
     ads_command(ADS_SDATAC);
+    return ads_get(0);
 }
 
 /* After a loss of supply the chip would start with its reference off, so that register is checked.
  */
 static inline bool ads_start(int address, int value, int read_only) {
-    ads_command(ADS_SDATAC);
+    ads_listen();
+    front_end_wait_ms(ADS_WAKE_MS);
     if ((ads_get(address) & ~read_only) != value) {
         return false;
     }
@@ -80,8 +106,9 @@ static inline bool ads_start(int address, int value, int read_only) {
 }
 
 static inline void ads_stop(void) {
-    ads_command(ADS_SDATAC);
+    ads_listen();
     ads_command(ADS_STOP);
+    ads_command(ADS_STANDBY);
 }
 
 /* Read a frame of a chip with `channels`, into `frame` but for its lead-off masks. Returns the

@@ -53,8 +53,23 @@ void front_end_give_up(void) {
     stop_reading();
 }
 
-static int32_t lead_count(const front_end_lead_t *lead, const front_end_frame_t *frame,
-                          uint32_t scale_q32) {
+static inline int32_t measured_count(const front_end_lead_t *lead, const front_end_frame_t *frame,
+                                     uint32_t scale_q32) {
+    /* The weights of a lead come to 48 twelfths at most, so this stays under 2^29. */
+    int32_t sum = 0;
+#pragma GCC unroll 8
+    for (int n = 0; n < FRONT_END_CHANNELS; n++) {
+        sum += lead->twelfths[n] * frame->codes[n];
+    }
+    /* Rounded half away from zero. */
+    const uint64_t product = (uint64_t)(uint32_t)(sum < 0 ? -sum : sum) * scale_q32;
+    const int32_t size = (int32_t)((product + (UINT32_C(1) << 31)) >> 32);
+    const int32_t count = size < QRST_FULL_SCALE ? size : QRST_FULL_SCALE;
+    return sum < 0 ? -count : count;
+}
+
+static int32_t count_with_faults(const front_end_lead_t *lead, const front_end_frame_t *frame,
+                                 int32_t measured) {
     if ((frame->positive_off & lead->positive_inputs) ||
         (frame->negative_off & lead->negative_inputs)) {
         return QRST_NO_SAMPLE;
@@ -66,22 +81,20 @@ static int32_t lead_count(const front_end_lead_t *lead, const front_end_frame_t 
             return high ? QRST_FULL_SCALE : -QRST_FULL_SCALE;
         }
     }
-    /* The weights of a lead come to 48 twelfths at most, so this stays under 2^29. */
-    int32_t sum = 0;
-    for (int n = 0; n < FRONT_END_CHANNELS; n++) {
-        sum += lead->twelfths[n] * frame->codes[n];
-    }
-    /* Rounded half away from zero. */
-    const uint64_t product = (uint64_t)(uint32_t)(sum < 0 ? -sum : sum) * scale_q32;
-    const int32_t size = (int32_t)((product + (UINT32_C(1) << 31)) >> 32);
-    const int32_t count = size < QRST_FULL_SCALE ? size : QRST_FULL_SCALE;
-    return sum < 0 ? -count : count;
+    return measured;
 }
 
 void front_end_deliver(const front_end_frame_t *frame, uint32_t scale_q32) {
     int32_t counts[QRST_LEADS];
+    /* Unrolled, the weights are constants, and most are 0. */
+#pragma GCC unroll 8
     for (int i = 0; i < QRST_LEADS; i++) {
-        counts[i] = lead_count(&front_end_config.leads[i], frame, scale_q32);
+        counts[i] = measured_count(&front_end_config.leads[i], frame, scale_q32);
+    }
+    if (frame->positive_off | frame->negative_off | frame->over_range | frame->under_range) {
+        for (int i = 0; i < QRST_LEADS; i++) {
+            counts[i] = count_with_faults(&front_end_config.leads[i], frame, counts[i]);
+        }
     }
     malformed_frames = 0;
     app_front_end_frame(counts);

@@ -1,10 +1,13 @@
 /* An nRF51 or nRF52: start-up, the timer and the watchdog. */
 #include "nrf5.h"
 
+#include "board_optional.h"
+
 /* 16 MHz over 2^4. */
 #define TIMER_PRESCALER 4
 #define TIMER_HZ 1000000
 #define WATCHDOG_HZ 32768
+#define FICR_DEVICEID(word) REGISTER(0x10000060 + 4 * (word))
 
 static void timer_interrupt(void) {
     if (nrf5_take_event(&TIMER0_EVENTS_COMPARE0)) {
@@ -32,6 +35,10 @@ void board_init(void) {
     }
     nrf5_serial_start();
     board_interrupts_enable();
+}
+
+uint64_t board_serial_number(void) {
+    return (uint64_t)FICR_DEVICEID(1) << 32 | FICR_DEVICEID(0);
 }
 
 board_reset_t board_reset_cause(void) {

@@ -21,6 +21,9 @@ __attribute__((interrupt("machine"), aligned(4))) static void trap(void) {
     uint32_t cause;
     __asm__ volatile(CSR("csrr %0, mcause") : "=r"(cause));
     if (!(cause & MCAUSE_INTERRUPT)) {
+        uint32_t address;
+        __asm__ volatile(CSR("csrr %0, mepc") : "=r"(address));
+        runtime_note_crash(address);
         riscv_restart(BOARD_RESET_FAULT);
     }
     riscv_interrupt(cause & ~MCAUSE_INTERRUPT);

@@ -8,12 +8,15 @@ enum {
     READ = 0x03,
     READ_STATUS = 0x05,
     WRITE_ENABLE = 0x06,
+    READ_CONFIGURATION = 0x15,
     SECTOR_ERASE = 0x20,
     READ_ID = 0x9F,
     RELEASE_POWER_DOWN = 0xAB,
     DEEP_POWER_DOWN = 0xB9
 };
-enum { STATUS_BUSY = 0x01, STATUS_WRITE_ENABLED = 0x02, STATUS_PROTECTED = 0x1C };
+enum { STATUS_BUSY = 0x01, STATUS_WRITE_ENABLED = 0x02, STATUS_PROTECTED = 0x3C };
+/* An MX25R, and the bit of its second configuration register that chooses its mode. */
+enum { MACRONIX = 0xC2, MX25R = 0x28, HIGH_PERFORMANCE = 0x02 };
 
 #define PAGE_BYTES 256u
 /* The third byte of the ID is the size as a power of two. An address has 24 bits. */
@@ -69,6 +72,17 @@ static bool enable_write(void) {
     return (read_status() & (STATUS_WRITE_ENABLED | STATUS_BUSY)) == STATUS_WRITE_ENABLED;
 }
 
+/* It then draws more, but for so much less time that a write takes under half the charge. */
+static bool choose_high_performance(void) {
+    uint8_t opcode = READ_CONFIGURATION, command[4] = {WRITE_STATUS, read_status()};
+    spi_nor_transfer(&opcode, 1, NULL, &command[2], 2);
+    if (!(command[3] & HIGH_PERFORMANCE) && enable_write()) {
+        command[3] |= HIGH_PERFORMANCE;
+        spi_nor_transfer(command, sizeof command, NULL, NULL, 0);
+    }
+    return wait_until_idle(LONGEST_ERASE_MS);
+}
+
 uint32_t board_flash_init(void) {
     uint8_t opcode = READ_ID, id[3];
     spi_nor_bus_init();
@@ -91,6 +105,9 @@ uint32_t board_flash_init(void) {
         if (!wait_until_idle(LONGEST_ERASE_MS) || read_status() & STATUS_PROTECTED) {
             return 0;
         }
+    }
+    if (id[0] == MACRONIX && id[1] == MX25R && !choose_high_performance()) {
+        return 0;
     }
     /* Macronix's 1.8 V parts add 0x20 to the size. Others go on from 0x19 with 0x20. */
     const int size_log2 = id[2] > 0x30 ? id[2] - 0x20 : id[2];
