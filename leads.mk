@@ -5,7 +5,7 @@ LEAD_NETWORKS := ii-v2-v6 three-lead four-lead limb chest-patch
 
 LEADS_OF_ii-v2-v6 := II,V2,V6
 # models.mk names the leads of the others.
-$(foreach name,three-lead four-lead limb chest-patch,$(eval LEADS_OF_$(name) = $$(LEADS_OF_$(name)-v2)))
+$(foreach name,three-lead four-lead limb chest-patch,$(eval LEADS_OF_$(name) = $$(LEADS_OF_$(name)-v3)))
 
 LEAD_TARGETS := $(LEAD_NETWORKS:%=lead-model-%)
 .PHONY: lead-models lead-model-linear $(LEAD_TARGETS)

@@ -4,32 +4,32 @@
 # A shipped name never changes its bits, and another processor may round otherwise. So nothing is
 # copied into device_sim/bundles: a model that is to ship goes there by hand, under a new name.
 
-MODELS := three-lead-v2 four-electrode three-electrode four-lead-v2 limb-v2 chest-patch-v2
+MODELS := three-lead-v3 four-electrode-v3 three-electrode-v3 four-lead-v3 limb-v3 chest-patch-v3
 
-LEADS_OF_three-lead-v2 := I,II,V2
-LEADS_OF_four-electrode := V1-RA,V4-RA,V6-RA
-LEADS_OF_three-electrode := V1-RA,V6-RA
-LEADS_OF_four-lead-v2 := I,II,V2,V6
-LEADS_OF_limb-v2 := I,II
-LEADS_OF_chest-patch-v2 := V1-V2,V2-V4,V4-V6
+LEADS_OF_three-lead-v3 := I,II,V2
+LEADS_OF_four-electrode-v3 := V1-RA,V4-RA,V6-RA
+LEADS_OF_three-electrode-v3 := V1-RA,V6-RA
+LEADS_OF_four-lead-v3 := I,II,V2,V6
+LEADS_OF_limb-v3 := I,II
+LEADS_OF_chest-patch-v3 := V1-V2,V2-V4,V4-V6
 
-# Each is as wide as fits 700,000 instructions and 64 kB of flash, or for the default 40 kB.
-SIZE_OF_three-lead-v2 := --kernels 16 --epochs 600
-SIZE_OF_four-electrode := --kernels 22 --epochs 600
-SIZE_OF_three-electrode := --kernels 23 --epochs 400
-SIZE_OF_four-lead-v2 := --kernels 21 --epochs 400
-SIZE_OF_limb-v2 := --kernels 23 --epochs 250
-SIZE_OF_chest-patch-v2 := --kernels 23 --epochs 400
+# Each begins with the weights of the generation before, and so has its convolutions.
+BRIEFLY := --epochs 100 --learning-rate 0.003 --worn 0.45
+FIT_OF_three-lead-v3 := --start-from three-lead-v2 --kernels 16 --epochs 250 --learning-rate 0.005 --worn 0.72
+FIT_OF_four-electrode-v3 := --start-from four-electrode --kernels 22 --epochs 200 --learning-rate 0.005 --worn 0.65
+FIT_OF_three-electrode-v3 := --start-from three-electrode --kernels 23 $(BRIEFLY)
+FIT_OF_four-lead-v3 := --start-from four-lead-v2 --kernels 21 $(BRIEFLY)
+FIT_OF_limb-v3 := --start-from limb-v2 --kernels 23 $(BRIEFLY)
+FIT_OF_chest-patch-v3 := --start-from chest-patch-v2 --kernels 23 $(BRIEFLY)
 
-ON_THE_ARM := RA was on the arm in all the data, and never on the torso.
-ON_THE_LIMBS := Limb electrodes on the torso were not tested.
-CAVEAT_OF_three-lead-v2 := V2 must be in its standard place. $(ON_THE_LIMBS)
-CAVEAT_OF_four-electrode := V1, V4 and V6 must be in their standard places. $(ON_THE_ARM)
-CAVEAT_OF_three-electrode := V1 and V6 must be in their standard places. $(ON_THE_ARM)
-CAVEAT_OF_four-lead-v2 := V2 and V6 must be in their standard places. $(ON_THE_LIMBS)
-CAVEAT_OF_limb-v2 := Limb leads do not see the front-to-back axis, which the model infers from the shape of the beat.
-CAVEAT_OF_chest-patch-v2 := Chest leads barely see the head-to-foot axis. The electrodes must be at V1, V2, V4 and V6.
+CAVEAT_OF_three-lead-v3 := V2 must be within about 1 cm of its standard place.
+CAVEAT_OF_four-electrode-v3 := V1, V4 and V6 must be within about 1 cm of their standard places.
+CAVEAT_OF_three-electrode-v3 := V1 and V6 must be within about 1 cm of their standard places.
+CAVEAT_OF_four-lead-v3 := V2 and V6 must be within about 1 cm of their standard places.
+CAVEAT_OF_limb-v3 := Limb leads do not see the front-to-back axis, which the model infers from the shape of the beat.
+CAVEAT_OF_chest-patch-v3 := Chest leads barely see the head-to-foot axis. The electrodes must be at V1, V2, V4 and V6.
 
+# The credits of the data come with the model that each starts from.
 # A record of chapman whose number divides by 3 is kept for testing.
 CHAPMAN = $$(find $(QRSTKIT_DATA)/chapman/ -name 'JS*.hea' | sort | awk -F JS '$$NF % 3')
 
@@ -40,13 +40,9 @@ models: $(MODEL_TARGETS)
 
 $(MODEL_TARGETS): model-%:
 	@$(QRSTKIT) train $(addprefix $(QRSTKIT_DATA)/,ptbxl ludb ptbdb) $(CHAPMAN) \
-		--leads $(LEADS_OF_$*) --network deep $(SIZE_OF_$*) \
+		--leads $(LEADS_OF_$*) --network deep $(FIT_OF_$*) \
 		--noise $(QRSTKIT_DATA)/nstdb --out build/$* \
-		--credit "Chapman-Shaoxing 12-lead ECG database (Zheng et al. 2020, PhysioNet), CC BY 4.0" \
-		--credit "LUDB (Kalyakulina et al. 2020, PhysioNet), ODC-By 1.0" \
-		--credit "PTB Diagnostic ECG Database (Bousseljot et al. 1995, PhysioNet), ODC-By 1.0" \
-		--credit "MIT-BIH Noise Stress Test Database (Moody, Muldrow and Mark 1984, PhysioNet), ODC-By 1.0" \
-		--caveat "Trained on resting 12-lead ECGs, mostly of adults, with no analogue front end. Not a medical device." \
+		--caveat "Trained on resting 12-lead ECGs, mostly of adults, with no analogue front end. Wear on the torso was simulated from one man's body surface map. Not a medical device." \
 		--caveat "$(CAVEAT_OF_$*)"
 	$(QRSTKIT) quantize build/$* --out build/$*.qrst
 	$(QRSTKIT) evaluate $(QRSTKIT_DATA)/ptbxl --model build/$*.qrst --store ptbxl_folds_9_10
