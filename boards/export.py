@@ -2,14 +2,18 @@
 
 import os
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 from .. import __version__
 from ..device_sim.bundle import Bundle
 from ..device_sim.bundle_file import ModelSpec, find_model, load_model
+from ..device_sim.files.golden import read_golden
 from ..ecg.errors import FileError
 from ..ecg.text import decode_text
+from .codegen.example_beat import example_beat_uv
 from .codegen.generate import library_sources, render
+from .codegen.golden_test import golden_sources
 from .codegen.layouts import find_layout
 from .codegen.link import link_example, link_sources
 from .codegen.prefix import add_prefix, check_prefix, unprefixed_header
@@ -33,6 +37,7 @@ def export_library(
     prefix: str | None = None,
     format: str = "cmake",
     link: bool = False,
+    golden: str | os.PathLike[str] | None = None,
 ) -> tuple[Path, ...]:
     """Write the C library for a model, with its build files and an example.
 
@@ -44,8 +49,10 @@ def export_library(
             the host's interpreter.
         force: Also replace files that were edited, or that qrstkit did not write.
         prefix: Put before every C name, macro, source file and build target.
-        format: "cmake" (also a Zephyr module), "arduino" or "platformio".
+        format: "cmake" (also a Zephyr module), "arduino", "platformio", "esp-idf" or
+            "cmsis-pack".
         link: Add the wire protocol, so that the firmware can answer `validate` and `stream`.
+        golden: A golden file of this model, to add as `qrst_golden_test`. Its ADC is used.
 
     Returns:
         The files that were written.
@@ -57,19 +64,32 @@ def export_library(
     check_engine(engine, bundle, tflm)
     layout = find_layout(format)
     prefix = None if prefix is None else check_prefix(prefix)
-    texts = layout.place(_sources(bundle, engine, tflm) | (link_sources() if link else {}))
+    added = link_sources() if link else {}
+    if golden is not None:
+        stored = read_golden(golden, bundle, None if bundle.adc.is_default else bundle.adc)
+        bundle, added = stored.bundle, added | golden_sources(stored)
+    texts = layout.place(_sources(bundle, engine, tflm) | added)
+    package = f"{prefix}_qrstkit" if prefix else "qrstkit"
     context = {
         "bundle": bundle,
         "tflm": engine == TFLM,
         "units": [name for name in texts if not name.endswith(".h")],
+        "headers": [name for name in texts if name.endswith(".h")],
         "format": format,
         "layout": layout,
         "link": link,
-        "package": f"{prefix}_qrstkit" if prefix else "qrstkit",
+        "golden": golden is not None,
+        "beat_uv": example_beat_uv(bundle),
+        "prefix": prefix,
+        "package": package,
         "version": __version__,
     }
-    for name in ("README.md", "CREDITS.txt", *layout.templates):
-        texts[name] = render(f"export/{name}", **context)
+    for name, template in {
+        "README.md": "README.md",
+        "CREDITS.txt": "CREDITS.txt",
+        **layout.templates,
+    }.items():
+        texts[name.format(package=package)] = render(f"export/{template}", **context)
     if link and format == "cmake":
         texts |= link_example()
     if prefix:
@@ -93,8 +113,28 @@ def exported_model(folder: str | os.PathLike[str]) -> Bundle | None:
     return find_model(model_hash, list(map(str, leads)))
 
 
-def read_exported_sources(folder: str | os.PathLike[str]) -> dict[str, str]:
-    """Read the C of an exported folder, in any format, for `verify.built_targets`.
+@dataclass(frozen=True, eq=False)
+class ExportedLibrary:
+    """The C of an exported folder, in any format."""
+
+    folder: Path
+    #: By their names, as `verify.built_targets` takes them.
+    sources: dict[str, str]
+
+    def defined(self, name: str) -> str | None:
+        """Return the string that the library defines as QRST_`name`."""
+        found = re.search(rf'#define \w*QRST_{name} "([^"\n]*)"', "\n".join(self.sources.values()))
+        return found[1] if found else None
+
+    def model(self) -> Bundle | None:
+        """Return the shipped model, or the "none", that it was exported from; else None."""
+        # Users copy the sources into their own tree, without the record.
+        leads = (self.defined("LEAD_NAMES") or "").split(",")
+        return exported_model(self.folder) or find_model(self.defined("MODEL_HASH") or "", leads)
+
+
+def read_export(folder: str | os.PathLike[str]) -> ExportedLibrary:
+    """Read the C of an exported folder.
 
     A prefixed library is left as it is, and gets a qrstkit.h that defines the usual names.
 
@@ -120,7 +160,7 @@ def read_exported_sources(folder: str | os.PathLike[str]) -> dict[str, str]:
     if _HEADER not in headers:
         prefix = headers[0].removesuffix(f"_{_HEADER}")
         sources[_HEADER] = unprefixed_header(headers[0], sources[headers[0]], prefix)
-    return sources
+    return ExportedLibrary(Path(folder), sources)
 
 
 def _sources(bundle: Bundle, engine: str, tflm: str | os.PathLike[str] | None) -> dict[str, str]:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -27,7 +26,7 @@ from ..ecg.runtime.junit import JUnitCase, file_error_cases
 from ..ecg.runtime.progress import Progress, no_progress
 from .codegen.generate import library_sources
 from .cores import CORES, HOST
-from .export import exported_model, read_exported_sources
+from .export import ExportedLibrary, read_export
 from .runners.compiled import ArmProgram, HostProgram
 from .runners.cpu import CrashError
 from .runners.emulator import check_emulator
@@ -124,7 +123,7 @@ def verify_recordings(
     bundle: ModelSpec,
     targets: Iterable[str] = DEFAULT_TARGETS,
     *,
-    library: str | os.PathLike[str] | None = None,
+    library: str | os.PathLike[str] | ExportedLibrary | None = None,
     compiler: str = "zig",
     sanitize: bool = False,
     settings: DeviceSettings | None = None,
@@ -140,7 +139,8 @@ def verify_recordings(
             ADC is used.
         compiler: "zig" for the packaged clang, or "gcc".
         sanitize: Build the host target with gcc's ASan and UBSan.
-        settings: The wearer's sex and age, and the limit for a wide angle.
+        settings: The wearer's sex and age, the limit for a wide angle, and whether the wiring
+            was checked.
         progress: Told of each recording, unless `recordings` is a Batch with its own.
 
     Returns:
@@ -152,8 +152,8 @@ def verify_recordings(
     bundle = load_model(bundle)
     sources = None
     if library is not None:
-        sources = read_exported_sources(library)
-        bundle = _bundle_for_library(bundle, library, sources)
+        exported = library if isinstance(library, ExportedLibrary) else read_export(library)
+        sources, bundle = exported.sources, _bundle_for_library(bundle, exported)
     batch = as_batch(recordings, progress)
     with built_targets(
         bundle, targets, library=sources, compiler=compiler, sanitize=sanitize
@@ -239,36 +239,17 @@ def verify_windows(
     return tally
 
 
-def model_of_library(folder: str | os.PathLike[str]) -> Bundle | None:
-    """Return the shipped model, or the "none", that a library was exported from; else None.
-
-    Raises:
-        FileError: The folder holds no export.
-    """
-    if recorded := exported_model(folder):
-        return recorded
-    # Users copy the sources into their own tree, without the record.
-    defined = _defined_strings(read_exported_sources(folder))
-    return find_model(defined.get("MODEL_HASH", ""), defined.get("LEAD_NAMES", "").split(","))
-
-
-def _defined_strings(sources: Mapping[str, str]) -> dict[str, str]:
-    return dict(re.findall(r'#define \w*QRST_(\w+) "([^"\n]*)"', "\n".join(sources.values())))
-
-
-def _bundle_for_library(
-    bundle: Bundle, folder: str | os.PathLike[str], sources: Mapping[str, str]
-) -> Bundle:
-    defined = _defined_strings(sources)
-    bundle = find_model(defined.get("MODEL_HASH", ""), bundle.leads, bundle) or bundle
-    if defined.get("MODEL_HASH", bundle.hash) != bundle.hash:
+def _bundle_for_library(bundle: Bundle, library: ExportedLibrary) -> Bundle:
+    model_hash = library.defined("MODEL_HASH") or bundle.hash
+    bundle = find_model(model_hash, bundle.leads, bundle) or bundle
+    if model_hash != bundle.hash:
         _log.warning(
             "%s was exported from the model %s, so it will differ. Give that model to --model.",
-            *(folder, defined["MODEL_HASH"][:16]),
+            *(library.folder, model_hash[:16]),
         )
-    adc = parse_adc(defined.get("ADC"))
+    adc = parse_adc(library.defined("ADC"))
     if not bundle.adc.is_default and bundle.adc != adc:
-        raise FileError(folder, f"was exported for another ADC ({adc}). Leave --adc out.")
+        raise FileError(library.folder, f"was exported for another ADC ({adc}). Leave --adc out.")
     return bundle.with_adc(adc)
 
 

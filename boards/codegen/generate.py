@@ -69,7 +69,11 @@ def render(name: str, **context: object) -> str:
         keep_trailing_newline=True,
     )
     environment.filters.update(
-        c_string=_c_string, c_values=_c_values, c_words=_c_words, c_struct=_c_struct
+        c_string=_c_string,
+        c_values=_c_values,
+        c_words=_c_words,
+        c_struct=_c_struct,
+        utf8_bytes=_utf8_bytes,
     )
     return environment.get_template(f"{name}.j2").render(context)
 
@@ -109,10 +113,14 @@ def _wrapped(items: Iterable[str]) -> str:
     )
 
 
+def _utf8_bytes(text: str) -> bytes:
+    return text.encode(errors="replace")
+
+
 def _c_string(text: str) -> str:
     """A literal in which nothing from a file can end the string, or form a trigraph."""
     safe = (
         chr(b) if (chr(b).isalnum() and b < 128) or b in b" ,+-_." else f"\\{b:03o}"
-        for b in text.encode()
+        for b in _utf8_bytes(text)
     )
     return f'"{"".join(safe)}"'

@@ -1,4 +1,4 @@
-"""The folder layouts of an exported library: CMake with Zephyr, Arduino and PlatformIO."""
+"""The folder layouts of an exported library: one for each build system."""
 
 import re
 from collections.abc import Mapping
@@ -12,14 +12,14 @@ _SKETCH = "examples/QrstAngle/QrstAngle.ino"
 @dataclass(frozen=True)
 class Layout:
     public_headers: str
-    #: Arduino and PlatformIO put `src/` on the user's include path, where a name such as
+    #: Some build systems put `src/` on the user's include path, where a name such as
     #: constants.h could hide one of the user's own. There these go into a folder below it.
     private_headers: str
     cpp_suffix: str
     #: For `model.tflite`.
     extras: str
-    #: The files to render from `templates/export/`.
-    templates: tuple[str, ...]
+    #: Further files, each with its template in `templates/export/`. A path may hold {package}.
+    templates: Mapping[str, str]
 
     def place(self, sources: Mapping[str, str]) -> dict[str, str]:
         """Return the library's sources by their paths in this layout."""
@@ -40,11 +40,31 @@ class Layout:
         return placed
 
 
+def _same_names(*names: str) -> dict[str, str]:
+    return {name: name for name in names}
+
+
 _ZEPHYR = ("zephyr/module.yml", "zephyr/Kconfig", "zephyr/CMakeLists.txt")
+_CMAKE = _same_names("CMakeLists.txt", "example/main.c", *_ZEPHYR)
+_ESP_IDF = {
+    "CMakeLists.txt": "esp-idf/component.cmake",
+    "idf_component.yml": "esp-idf/idf_component.yml",
+    "examples/angle/CMakeLists.txt": "esp-idf/project.cmake",
+    "examples/angle/main/CMakeLists.txt": "esp-idf/main.cmake",
+    "examples/angle/main/main.c": "example/main.c",
+}
+# A pack's description must be named VENDOR.NAME.pdsc.
+_PACK = {"{package}.{package}.pdsc": "pack.pdsc", **_same_names("example/main.c")}
 LAYOUTS = {
-    "cmake": Layout("include/", "src/", ".cc", "", ("CMakeLists.txt", "example/main.c", *_ZEPHYR)),
-    "arduino": Layout("src/", "src/internal/", ".cpp", "extras/", ("library.properties", _SKETCH)),
-    "platformio": Layout("include/", "src/internal/", ".cpp", "", ("library.json", _SKETCH)),
+    "cmake": Layout("include/", "src/", ".cc", "", _CMAKE),
+    "arduino": Layout(
+        "src/", "src/internal/", ".cpp", "extras/", _same_names("library.properties", _SKETCH)
+    ),
+    "platformio": Layout(
+        "include/", "src/internal/", ".cpp", "", _same_names("library.json", _SKETCH)
+    ),
+    "esp-idf": Layout("include/", "src/", ".cc", "", _ESP_IDF),
+    "cmsis-pack": Layout("include/", "src/internal/", ".cpp", "", _PACK),
 }
 
 

@@ -15,9 +15,6 @@ from ...device_sim.bundle import Bundle
 from ...ecg.errors import FileError, UnavailableError
 from ..codegen.generate import render
 from ..cores import CORES
-from ..runners.cpu import INPUT, OUTPUT, CrashError
-from ..runners.emulator import Emulator, Image
-from ..runners.trace import harness_sources
 from ..toolchain import compile_program, run_compiler
 from .arena import smallest_arena
 from .engine import tflm_sources
@@ -132,6 +129,11 @@ class TflmLibrary:
 
     def measure(self, bundle: Bundle) -> Needs:
         """Run the model on this very library, on an emulated core."""
+        # Only here, so that a build or an export that measures nothing loads no emulator.
+        from ..runners.cpu import INPUT, OUTPUT, CrashError
+        from ..runners.emulator import Emulator, Image
+        from ..runners.trace import harness_sources
+
         sources = tflm_sources(bundle, 0)
         sources["emulator.ld"] = harness_sources("emulator.ld")["emulator.ld"]
         with tempfile.TemporaryDirectory(prefix="qrstkit-") as scratch:

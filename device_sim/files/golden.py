@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,40 @@ class GoldenCheck:
     #: The source and the hash of the model checked.
     model: str = ""
     model_hash: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Golden:
+    """A golden file that has been read, and the model to run it with."""
+
+    path: Path
+    #: With the file's converter.
+    bundle: Bundle
+    #: Whether it is the very model that wrote the file.
+    same_model: bool
+    #: The rest have an entry for each window. This is its record and its index there.
+    places: tuple[tuple[str, int], ...]
+    counts: NDArray[np.int32]
+    carries: NDArray[np.int32]
+    settings: Sequence[DeviceSettings]
+    expected: Sequence[Stages]
+
+    @property
+    def follows(self) -> list[bool]:
+        """Whether each window goes on from the one before it in the file."""
+        return [False, *(after == (record, n + 1) for (record, n), after in pairwise(self.places))]
+
+    def replay(self) -> Iterator[tuple[str, WindowResult, Mismatch | None]]:
+        """Yield each window's record, the simulator's result, and its first difference."""
+        simulator = Simulator(self.bundle)
+        for row, ((record, index), follows) in enumerate(
+            zip(self.places, self.follows, strict=True)
+        ):
+            if not follows:
+                simulator = Simulator(self.bundle, self.carries[row] if index else None, index)
+            simulator.settings = self.settings[row]
+            (window,) = simulator.push(self.counts[row])
+            yield record, window, first_mismatch(self.expected[row], window.stages(), record, index)
 
 
 def write_golden(
@@ -126,7 +161,7 @@ def check_golden(
             converter. `junit` is written then too.
     """
     try:
-        check = _check(path, model, adc)
+        check = _check(read_golden(path, model, adc))
     except FileError as error:
         if junit:
             write_junit(junit, _SUITE, file_error_cases([error]))
@@ -141,7 +176,18 @@ def check_golden(
     return check
 
 
-def _check(path: str | os.PathLike[str], model: ModelSpec | None, wanted: AdcSpec) -> GoldenCheck:
+def _check(golden: Golden) -> GoldenCheck:
+    mismatches = tuple(mismatch for _, _, mismatch in golden.replay() if mismatch)
+    bundle, places = golden.bundle, golden.places
+    return GoldenCheck(
+        len(places), mismatches, golden.same_model, places, bundle.source, bundle.hash
+    )
+
+
+def read_golden(
+    path: str | os.PathLike[str], model: ModelSpec | None = None, wanted: AdcSpec = None
+) -> Golden:
+    """Read a golden file. The arguments and errors are those of `check_golden`."""
     with opened(path, _KIND) as archive:
         text = str(read_array(archive, "manifest")).encode()
         manifest = parse_manifest(text, path, _KIND, GOLDEN_VERSION)
@@ -174,20 +220,8 @@ def _check(path: str | os.PathLike[str], model: ModelSpec | None, wanted: AdcSpe
         raise FileError(path, f"holds the counts of another converter, {adc}. Leave --adc out.")
     bundle = _model_for(Path(path), source, written_by, leads, model)
     bundle = (find_model(written_by, leads, bundle) or bundle).with_adc(adc)
-    simulator = Simulator(bundle)
-    mismatches = []
-    for row, index in enumerate(indices):
-        if row == 0 or (records[row - 1], indices[row - 1] + 1) != (records[row], index):
-            simulator = Simulator(bundle, carries[row] if index else None, index)
-        simulator.settings = settings[row]
-        (window,) = simulator.push(counts[row])
-        if mismatch := first_mismatch(expected[row], window.stages(), records[row], index):
-            mismatches.append(mismatch)
-    checked = tuple(zip(records, indices, strict=True))
-    is_same = bundle.hash == written_by
-    return GoldenCheck(
-        len(records), tuple(mismatches), is_same, checked, bundle.source, bundle.hash
-    )
+    places, is_same = tuple(zip(records, indices, strict=True)), bundle.hash == written_by
+    return Golden(Path(path), bundle, is_same, places, counts, carries, settings, expected)
 
 
 def assert_golden(path: str | os.PathLike[str], model: ModelSpec | None = None) -> None:

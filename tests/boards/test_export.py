@@ -1,6 +1,7 @@
 import json
 import shutil
 import subprocess
+import sys
 
 import pytest
 from elftools.elf.elffile import ELFFile
@@ -110,3 +111,8 @@ def test_a_bundles_text_stays_text_and_another_model_leaves_no_network(exported,
     run(tool("gcc"), "-std=c99", *STRICT, "-Iinclude", *sources, cwd=folder)
     assert run(folder / "a.out", cwd=folder).startswith(f"self-test passed; leads {lead}\n")
     assert "*/ {{ 1 + 1 }}" in (folder / "CREDITS.txt").read_text("utf-8")
+
+
+def test_building_and_exporting_load_no_emulator():
+    code = "import sys, qrstkit.boards.build, qrstkit.boards.export; print(*sys.modules)"
+    assert "qrstkit.boards.runners" not in run(sys.executable, "-c", code).split()

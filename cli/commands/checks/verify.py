@@ -71,14 +71,16 @@ def verify(
     read_options: ReadOptions,
 ) -> None:
     """Compare every stage of the simulator with the C and with TFLite Micro, bit for bit."""
-    from ....boards.verify import ADVISORY_TARGETS, model_of_library, verify_recordings
+    from ....boards.export import read_export
+    from ....boards.verify import ADVISORY_TARGETS, verify_recordings
     from ....device_sim.recorded import common_model
     from ....ecg.runtime.junit import write_junit
 
     settings = device_settings(sex, age, wide_limit, wiring_checked)
     batch = open_batch(paths, jobs, limit, read_options)
     check_outputs([junit], [model, *batch.paths], read_options)
-    found = None if model else model_of_library(library) if library else common_model(batch.paths)
+    exported = read_export(library) if library else None
+    found = None if model else exported.model() if exported else common_model(batch.paths)
     why = "that of the library" if library else "as recorded"
     chosen = chosen_model(model, leads, found, why)
     bundle = chosen.bundle.with_adc(adc)
@@ -86,7 +88,7 @@ def verify(
         batch,
         bundle,
         [name.strip().lower() for name in on.split(",") if name.strip()],
-        library=library,
+        library=exported,
         compiler=compiler,
         sanitize=sanitize,
         settings=settings,

@@ -25,7 +25,8 @@ from ...output.terminal import (
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
     model: Annotated[
-        str | None, model_option(f"the shipped one that DIR holds, or {DEFAULT_MODEL}")
+        str | None,
+        model_option(f"that of --golden, the shipped one that DIR holds, or {DEFAULT_MODEL}"),
     ] = None,
     leads: LeadsOption = None,
     adc: AdcOption = None,
@@ -33,8 +34,8 @@ def export(
         str,
         typer.Option(
             "--format",
-            metavar="cmake|arduino|platformio",
-            help="The folder's layout. The first is also a Zephyr module.",
+            metavar="FORMAT",
+            help="cmake (also a Zephyr module), arduino, platformio, esp-idf or cmsis-pack.",
         ),
     ] = "cmake",
     prefix: Annotated[
@@ -49,6 +50,12 @@ def export(
             "--link", help="Add the wire protocol, so that your firmware answers `validate`."
         ),
     ] = False,
+    golden: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Add a golden file's windows, as a C test for your target."
+        ),
+    ] = None,
     engine: EngineOption = "generated",
     tflm: TflmOption = None,
     force: ReplaceEditedFlag = False,
@@ -56,13 +63,17 @@ def export(
 ) -> None:
     """Write the C library for your own firmware, with model.tflite."""
     from ....boards.export import export_library, exported_model
+    from ....device_sim.files.golden import read_golden
 
-    kept = None if model or leads else exported_model(folder)
-    found = kept if kept and kept.network else None
-    chosen = chosen_model(model, leads, found, "that of the export in this folder")
+    if golden and not model:
+        chosen = chosen_model(None, leads, read_golden(golden).bundle, "that of the golden file")
+    else:
+        kept = None if model or leads else exported_model(folder)
+        found = kept if kept and kept.network else None
+        chosen = chosen_model(model, leads, found, "that of the export in this folder")
     bundle = chosen.bundle.with_adc(adc)
     files = export_library(
-        bundle, folder, engine, tflm, force, prefix=prefix, format=layout, link=link
+        bundle, folder, engine, tflm, force, prefix=prefix, format=layout, link=link, golden=golden
     )
     chosen.announce()
     if as_json:

@@ -1,12 +1,13 @@
-"""The Arduino and PlatformIO libraries. The board is this computer, with a few lines of core."""
+"""The libraries for other build systems. The board is this computer, with a few lines of core."""
 
 import json
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
 from qrstkit import load_model
-from qrstkit.boards.export import export_library, read_exported_sources
+from qrstkit.boards.export import export_library, read_export
 from support.commands import qrstkit
 from support.programs import STRICT, run
 
@@ -61,7 +62,7 @@ def write(folder, files):
 def assert_prints_two_windows(program):
     first, *windows = run(program).splitlines()
     assert first == "self-test passed"
-    assert [line.split(",")[0] for line in windows] == ["ok: 60 bpm"] * 2
+    assert [line.split(",")[0] for line in windows] == ["ok: 75 bpm"] * 2
     assert all(line.endswith(" degrees") for line in windows)
 
 
@@ -84,7 +85,7 @@ def test_arduinos_builder_compiles_the_sketch(tmp_path, tool):
     assert all(fields[key] for key in required)
     assert (fields["name"], fields["includes"]) == ("limb_qrstkit", "limb_qrstkit.h")
     assert {path.stem for path in library.glob("src/*.h")} == {"limb_qrstkit", "limb_qrstkit_link"}
-    assert "qrstkit.h" in read_exported_sources(library)
+    assert "qrstkit.h" in read_export(library).sources
 
 
 def test_the_platformio_library_builds_as_its_manifest_says(tmp_path, tool):
@@ -103,6 +104,58 @@ def test_the_platformio_library_builds_as_its_manifest_says(tmp_path, tool):
     assert_prints_two_windows(tmp_path / "a.out")
 
 
+# As much of ESP-IDF's build system as a project and its components see.
+ESP_IDF = {
+    "tools/cmake/project.cmake": """
+function(idf_component_register)
+    cmake_parse_arguments(ARG "" "" "SRCS;INCLUDE_DIRS" ${ARGN})
+    add_library(${COMPONENT_LIB} ${ARG_SRCS})
+    target_include_directories(${COMPONENT_LIB} PUBLIC ${ARG_INCLUDE_DIRS})
+endfunction()
+macro(project name)
+    _project(${name} C)
+    set(COMPONENT_LIB component)
+    add_subdirectory(${EXTRA_COMPONENT_DIRS} component)
+    set(COMPONENT_LIB main)
+    add_subdirectory(main)
+    target_link_libraries(main component)
+    add_executable(run $ENV{IDF_PATH}/start.c)
+    target_link_libraries(run main)
+endmacro()
+""",
+    "start.c": "void app_main(void);\nint main(void) { app_main(); }\n",
+}
+
+
+def assert_prints_three_windows(program):
+    first, *windows = run(program).splitlines()
+    assert first.startswith("self-test passed")
+    assert [line.split(",")[0] for line in windows] == ["ok: 75 bpm"] * 3
+
+
+def test_the_esp_idf_example_finds_the_component_and_runs(tmp_path, tool, monkeypatch):
+    options = ("--format", "esp-idf", "--model", "none", "--leads", "I,II", "--prefix", "two")
+    assert qrstkit("export", tmp_path / "lib", *options).status == 0
+    write(tmp_path / "idf", ESP_IDF)
+    monkeypatch.setenv("IDF_PATH", str(tmp_path / "idf"))
+    run(tool("cmake"), "-S", "lib/examples/angle", "-B", "build", cwd=tmp_path)
+    run("cmake", "--build", "build", cwd=tmp_path)
+    assert_prints_three_windows(tmp_path / "build/run")
+
+
+def test_the_cmsis_pack_builds_from_the_files_that_it_lists(tmp_path, tool):
+    written = export_library("four-electrode", tmp_path, format="cmsis-pack", prefix="four")
+    (description,) = tmp_path.glob("*.pdsc")
+    pack = ElementTree.parse(description)
+    assert description.name == f"{pack.findtext('vendor')}.{pack.findtext('name')}.pdsc"
+    files = {tmp_path / file.get("name"): file.get("category") for file in pack.iter("file")}
+    assert {path for path in written if path.suffix in (".c", ".h")} < set(files) < set(written)
+    assert [path.name for path in files if files[path] == "header"] == ["four_qrstkit.h"]
+    sources = [path for path in files if files[path] == "sourceC"]
+    run(tool("gcc"), "-std=c99", *STRICT, "-Iinclude", *sources, cwd=tmp_path)
+    assert_prints_three_windows(tmp_path / "a.out")
+
+
 def test_another_format_replaces_the_last_export(tmp_path):
     export_library(load_model(), tmp_path, prefix="old")
     files = export_library(load_model(), tmp_path, format="arduino")
@@ -114,5 +167,5 @@ def test_another_format_replaces_the_last_export(tmp_path):
 def test_a_bad_format_gets_one_line_and_writes_nothing(tmp_path, name):
     done = qrstkit("export", tmp_path / "lib", "--format", name)
     assert (done.status, len(done.err.splitlines())) == (2, 1)
-    assert "Choose from cmake, arduino, platformio" in done.err
+    assert "Choose from cmake, arduino, platformio, esp-idf, cmsis-pack" in done.err
     assert not (tmp_path / "lib").exists()

@@ -4,7 +4,7 @@ import pytest
 
 from qrstkit import QrstkitError, load_model, replay, synthetic_ecg
 from qrstkit.boards.codegen.prefix import add_prefix
-from qrstkit.boards.export import export_library, read_exported_sources
+from qrstkit.boards.export import export_library, read_export
 from qrstkit.boards.verify import built_targets, verify_windows
 from support.commands import qrstkit
 from support.programs import STRICT, run
@@ -80,7 +80,7 @@ def test_the_headers_differ_only_in_their_public_names(project, tmp_path):
 
 
 def test_verify_runs_a_prefixed_library_with_its_assembly_kernels(project):
-    bundle, library = load_model("limb"), read_exported_sources(project / "limb")
+    bundle, library = load_model("limb"), read_export(project / "limb").sources
     with built_targets(bundle, ["cortex-m4"], library=library) as built:
         tally = verify_windows(built["cortex-m4"], replay(synthetic_ecg().recording, bundle))
         assert "limb_qrst_push" in built["cortex-m4"].image.symbols
