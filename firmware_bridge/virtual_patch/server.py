@@ -4,7 +4,6 @@ import asyncio
 import os
 import tempfile
 import time
-import zlib
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
 from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
@@ -33,6 +32,7 @@ def patch_command(
     bundle: Bundle,
     compiler: str = "zig",
     store: bool | str | os.PathLike[str] = True,
+    serial: int = 1,
 ) -> Iterator[list[str]]:
     """Build the `host` board, and yield the command that runs it. It is deleted after the block.
 
@@ -41,6 +41,7 @@ def patch_command(
         bundle: Its model.
         compiler: "zig" or "gcc".
         store: The file that keeps its flash; True for 8 MiB that last for the block; or False.
+        serial: Its number without a store. With one, it draws its own and keeps it there.
 
     Raises:
         FileError: The recording cannot be read, or the store's file is something else.
@@ -49,7 +50,7 @@ def patch_command(
     pieces = digitise_stream(recording, bundle.leads, bundle.front_end, bundle.adc)
     with tempfile.TemporaryDirectory(prefix="qrstkit-") as folder:
         image = Path(folder, "store") if store is True else store
-        options = ["--store", str(prepare_store(image))] if image else []
+        options = ["--store", str(prepare_store(image))] if image else ["--serial", str(serial)]
         counts = Path(folder, "counts")
         with counts.open("wb") as file:
             written = sum(file.write(piece.astype("<i4").tobytes()) for piece in pieces)
@@ -110,9 +111,7 @@ class VirtualPatch:
                 *["--every"] * bool(every_s),
             ]:
                 raise QrstkitError(f"{flag} needs a store to write to. Omit --no-store.")
-            # With nowhere to keep a number, it is known by its address.
-            self._command += ["--serial", str(zlib.crc32(port.source.encode()))]
-        self._command += ["--no-rtc"] * (not has_rtc) + ["--every", str(int(every_s))]
+        self._command += ["--no-rtc"] * (not has_rtc) + ["--every", str(every_s)] * bool(every_s)
         self._command += self._faults.board_options(with_outages=self._has_store)
         self.reboots_s: list[float] = []
 

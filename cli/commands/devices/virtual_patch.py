@@ -1,6 +1,7 @@
 """`qrstkit virtual-patch`: the real firmware, fed from a recording."""
 
 import sys
+import zlib
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated, Any
@@ -140,7 +141,9 @@ def virtual_patch(
         warn(f"{path}: {note}")
     with (
         closing(TerminalPort() if pty else SocketPort(listen or _ADDRESS)) as port,
-        patch_command(recording, bundle, compiler, store or not no_store) as command,
+        patch_command(
+            recording, bundle, compiler, store or not no_store, zlib.crc32(port.source.encode())
+        ) as command,
     ):
         if isinstance(port, SocketPort) and not ipaddress.ip_address(port.host).is_loopback:
             warn("whoever can reach this address can read the recording. 127.0.0.1 keeps it here.")
