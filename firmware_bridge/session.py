@@ -4,7 +4,6 @@ import asyncio
 import os
 import re
 import secrets
-import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
@@ -16,6 +15,7 @@ from .links.clock import Clock
 from .links.reconnecting import no_valid_frame
 from .links.sources import DEFAULT_BAUD, DEFAULT_TIMEOUT_S, is_polar, open_transport
 from .links.transport import Transport
+from .protocol.device_time import host_utc_ms
 from .protocol.frames import Frame, distance, wrapped
 from .protocol.messages import (
     PROTOCOL_VERSION,
@@ -174,7 +174,7 @@ class Session:
                 return False
             return any(isinstance(m, Health) and m.boot.utc_ms for m in previous)
 
-        await self._ask(lambda: SetTime(round(1000 * time.time())), is_set)
+        await self._ask(lambda: SetTime(host_utc_ms()), is_set)
 
     async def start(
         self, source: Source | None = None, first_window: int = 0, first_sample: int = 0

@@ -13,7 +13,7 @@ from ...device_sim.files.log_entries import WindowReport
 from ..patch.decoder import RecordDecoder
 from ..patch.wears import StoredWear, split_wears
 from ..protocol.frames import Frame
-from ..protocol.messages import Feature, Hello, MalformedError, Samples
+from ..protocol.messages import Feature, Hello, MalformedError, Samples, WindowStart
 from ..protocol.receiver import Message
 from ..protocol.store_messages import LASTING_TYPES, Boot, ClockStamp, parse_message
 from ..recorder.files import RecordFiles, record_paths
@@ -97,7 +97,9 @@ class SpoolDecoder:
 
     def _updates(self, wear: StoredWear, decoder: RecordDecoder) -> Iterator[Update]:
         for record in self._records(wear):
-            yield from decoder.feed(record)
+            # These are the first seconds of any number of boots, and maybe of as many people.
+            if not (wear.is_no_ones and isinstance(record, Samples | WindowStart)):
+                yield from decoder.feed(record)
         yield from decoder.finish()
 
     def _hello_of(self, wear: StoredWear) -> Hello:

@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator
 from ..links.clock import LONGEST_STEP_S
 from ..protocol.follower import Follower
 from ..protocol.frames import Frame
-from ..protocol.store_messages import LASTING_TYPES, Records
+from ..protocol.store_messages import LASTING_TYPES, Health, HealthFlag, Records
 from ..session import Session
 
 
@@ -28,11 +28,12 @@ async def fetch(session: Session, first: int, end: int) -> AsyncIterator[Records
             for records in follower.take(message, clock.now_s()):
                 yield records
                 moved_at = clock.now_s()
+            if isinstance(message, Health) and message.flags & HealthFlag.STORE_FAILED:
+                raise session.error("the device's flash has failed. Reset it, and try again.")
         if (waited_s := clock.now_s() - moved_at) > session.timeout_s + link.patience_s:
-            cause = session.why_not_recording()
             raise session.error(
-                f"no stored record for {waited_s:.0f} s{f' ({cause})' if cause else ''}. Check the "
-                "link or reset the patch, and run the command again to go on from here."
+                f"no stored record for {waited_s:.0f} s. Check the link, and run the command "
+                "again to go on from here."
             )
 
 

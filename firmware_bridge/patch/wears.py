@@ -18,6 +18,8 @@ from .device_events import CRASHES
 #: A wear that nobody named ends after this long without a heart.
 OFF_BODY_MS = 3600_000
 
+#: Within the longest time that a log may have.
+_LONGEST_MS = 365 * 86400_000
 _WITH_HEART = ("ok", "irregular_rhythm", "miswired")
 
 
@@ -38,6 +40,7 @@ class StoredWear:
         boot: The boot in which it begins, if that began in an earlier wear.
         windows: The summaries that are there.
         made_windows: Those that the patch says it has made.
+        earlier_windows: Those of the same wear that an earlier recording has, a year before.
     """
 
     number: int
@@ -47,6 +50,7 @@ class StoredWear:
     boot: Boot | None = None
     windows: int = 0
     made_windows: int = 0
+    earlier_windows: int = 0
     has_heart: bool = False
     has_events: bool = False
 
@@ -55,9 +59,14 @@ class StoredWear:
         return self.described.subject if self.described else None
 
     @property
+    def is_no_ones(self) -> bool:
+        """Whether it has neither a subject nor a window."""
+        return not (self.subject or self.windows or self.made_windows)
+
+    @property
     def is_empty(self) -> bool:
         """Whether it is no more than a patch that was switched on, and off or on again."""
-        return not (self.subject or self.windows or self.made_windows or self.has_events)
+        return self.is_no_ones and not self.has_events
 
 
 def split_wears(
@@ -84,7 +93,11 @@ def split_wears(
     for part in splitter.parts:
         wear = part.described
         identity = wear and (ids.get(wear.part, wear.id), wear.model_hash)
-        if identity and identity == before:
+        is_same_wear = identity and identity == before and not part.earlier_windows
+        # A patch that keeps crashing has a part for each boot, and they make one log of faults.
+        if is_same_wear or (
+            wears and wears[-1].is_no_ones and part.is_no_ones and part.model == wears[-1].model
+        ):
             whole = wears[-1]
             whole.windows += part.windows
             whole.made_windows += part.made_windows
@@ -117,6 +130,8 @@ class _Splitter:
     _boot: Boot | None = None
     #: When a heart was last seen, in UTC or else in the present boot's uptime.
     _heart_ms: int | None = None
+    #: The first UTC of the present part.
+    _began_ms: int | None = None
 
     def take(self, place: int, number: int, record: Message) -> None:
         if isinstance(record, Wear):
@@ -134,15 +149,19 @@ class _Splitter:
             self.parts[-1].has_events |= not (is_routine or record.kind == EventKind.ELECTRODES)
 
     def _take_wear(self, place: int, wear: Wear) -> None:
-        if not (self.parts and self.parts[-1].described and self.parts[-1].number == wear.part):
+        known = self.parts[-1].described if self.parts else None
+        if known is None or known.part != wear.part:
             self.parts.append(StoredWear(wear.part, place, boot=self._boot))
+            self._began_ms = None
         part = self.parts[-1]
         part.described, part.model = wear, wear.model_hash
-        part.made_windows = max(part.made_windows, wear.windows)
+        part.made_windows = max(part.made_windows, wear.windows - part.earlier_windows)
 
     def _take_clock(self, place: int, number: int, clock: ClockStamp) -> None:
         part, before, self._boot = self.parts[-1], self._boot, clock.boot
         if part.described:
+            if clock.boot.id in self.boots:
+                self._limit_length(place, number, self._time_ms(clock.uptime_ms))
             return
         is_rebooted = before is not None and before.id != clock.boot.id
         is_undatable = (
@@ -152,6 +171,15 @@ class _Splitter:
         if is_undatable or is_late or part.model not in ("", clock.model):
             self._begin(place, number, None)
         self.parts[-1].model = clock.model
+
+    def _limit_length(self, place: int, number: int, now_ms: int) -> None:
+        """A named wear lasts through a year in a drawer, but a recording does not."""
+        part, self._began_ms = self.parts[-1], self._began_ms or now_ms
+        if now_ms - self._began_ms > _LONGEST_MS and part.made_windows:
+            self._begin(place, number, None)
+            rest, self._began_ms = self.parts[-1], now_ms
+            rest.described, rest.model = part.described, part.model
+            rest.earlier_windows = part.earlier_windows + part.made_windows
 
     def _take_summary(self, place: int, number: int, summary: Summary) -> None:
         part = self.parts[-1]

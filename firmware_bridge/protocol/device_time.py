@@ -1,8 +1,10 @@
 """Positions in a stream as true seconds and as UTC, by the device's crystal."""
 
+import time
 from collections import deque
 from datetime import UTC, datetime, timedelta
 
+from ...ecg.errors import QrstkitError
 from .store_messages import Boot
 
 #: The front end's rate is measured over this many stamps, which is five minutes of windows, and
@@ -23,6 +25,17 @@ def as_datetime(time_ms: int) -> datetime | None:
     """Return a time in a record as UTC, or None if it is an uptime."""
     is_utc = _EARLIEST_UTC_MS <= time_ms < _LATEST_UTC_MS
     return _EPOCH + timedelta(milliseconds=time_ms) if is_utc else None
+
+
+def host_utc_ms() -> int:
+    """Return this computer's time, to tell a device.
+
+    Raises:
+        QrstkitError: Its clock is not set, as that of a small board without a network may not be.
+    """
+    if (now := as_datetime(now_ms := round(1000 * time.time()))) is None or now.year < 2024:
+        raise QrstkitError("this computer's clock is not set, and would misdate a patch. Set it.")
+    return now_ms
 
 
 class DeviceTime:

@@ -1,8 +1,8 @@
 """The host's side of store and forward: every record once and in order, whatever the link loses."""
 
 import math
-import time
 
+from .device_time import host_utc_ms
 from .messages import Feature, Hello, Status
 from .receiver import Message, Reset
 from .store_messages import (
@@ -127,7 +127,7 @@ class Follower:
         commands: list[StoreCommand] = []
         if not self._time_is_set:
             # Before any fetch, since it dates the records that this boot has stored so far.
-            commands.append(SetTime(round(1000 * time.time())))
+            commands.append(SetTime(host_utc_ms()))
         elif self._sequencer and self.behind:
             end = self._sequencer.gap_end(self._end)
         self._tag, self._acknowledged = self._tag % 255 + 1, first

@@ -238,7 +238,9 @@ class PatchStream(Stream):
         if not hello.has_front_end and not self._session.has_wears:
             self._inspect_source(Source.TEST_SIGNAL)
         self._idle_hellos += 1
-        if self._idle_hellos > _MOST_HELLOS_WITHOUT_SAMPLES:
+        is_overdue = self._clock.now_s() > self._seconds + self._timeout_s
+        is_dead = is_overdue and not (hello.has_front_end or self.info.test_signal)
+        if is_dead or self._idle_hellos > _MOST_HELLOS_WITHOUT_SAMPLES:
             raise self._error("the device answers, but takes no samples. Check its front end.")
 
     def _inspect_source(self, source: int) -> None:

@@ -1,5 +1,6 @@
 """End a wear: stop, download, verify, erase, and put the patch to sleep."""
 
+import logging
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,12 +10,15 @@ from ...ecg.errors import QrstkitError
 from ...ecg.runtime.progress import Progress, no_progress
 from ..download import DEFAULT_RECONNECT_S, check_out, copy_store, open_download, record_of
 from ..download.outcome import Download
+from ..errors import LinkError
 from ..links.sources import DEFAULT_BAUD, DEFAULT_TIMEOUT_S
 from ..patch.control import carry_out, require_wears
 from ..protocol.store_messages import Health
 from ..protocol.wear_messages import EndWear, Erase, Fetched, Sleep
 from ..session import KeyFiles, Session, connect
 from ..streaming.qrstkit_firmware import stream_info
+
+_log = logging.getLogger(__name__)
 
 
 async def end_wear(
@@ -62,10 +66,22 @@ async def end_wear(
             spool = await open_download(session, record, await _present_health(session), overwrite)
             await carry_out(session, EndWear())
             health = await _present_health(session)
-            found = await copy_store(session, spool, record, health, given, overwrite, progress)
-            await carry_out(session, Fetched(health.end))
-            await carry_out(session, Erase(health.end))
-        await carry_out(session, Sleep())
+            try:
+                found = await copy_store(session, spool, record, health, given, overwrite, progress)
+            except QrstkitError:
+                _log.warning("%s: the patch is no longer recording. Its store is whole.", source)
+                raise
+            try:
+                await carry_out(session, Fetched(health.end))
+                await carry_out(session, Erase(health.end))
+            except LinkError as error:
+                raise LinkError(
+                    f"{error} {record} is whole, but the store is not erased."
+                ) from error
+        try:
+            await carry_out(session, Sleep())
+        except LinkError as error:
+            _log.warning("%s Switch the patch off.", error)
         return replace(found, erased=True, not_recording=session.why_not_recording())
 
 

@@ -59,6 +59,17 @@ def test_parts_are_joined_by_the_last_word_on_their_wear_unless_the_model_differ
     assert split(*records, replace(second, id=0, model_hash="cd")) == [(0, 1), (2, 1)]
 
 
+def test_boots_without_a_window_make_one_log():
+    boots = [replace(WEAR, part=n, id=n) for n in range(4)]
+    assert split(*boots, window()) == [(0, 0), (3, 1)]
+
+
+def test_a_named_wear_that_lay_in_a_drawer_for_years_is_two_recordings():
+    named, later_ms = replace(WEAR, subject="S-01"), NOON_MS + 700 * 1440 * MINUTE_MS
+    records = named, boot(0), window(), boot(3), replace(named, windows=1), window()
+    assert split(*records, boots={0: NOON_MS, 3: later_ms}) == [(0, 1), (3, 1)]
+
+
 def test_a_wear_whose_first_record_is_lost_gives_nothing_to_the_one_before():
     repeated = replace(WEAR, part=2, id=2, windows=2)
     assert split(WEAR, window(), window(), window(), repeated) == [(0, 1), (2, 2)]

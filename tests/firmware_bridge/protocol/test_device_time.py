@@ -4,7 +4,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from qrstkit.firmware_bridge.protocol.device_time import DeviceTime
+from qrstkit import QrstkitError
+from qrstkit.firmware_bridge.protocol.device_time import DeviceTime, host_utc_ms
 from qrstkit.firmware_bridge.protocol.store_messages import Boot
 
 NOON = datetime(2030, 1, 1, 12, tzinfo=UTC)
@@ -66,3 +67,17 @@ def test_a_clock_that_was_set_back_never_moves_a_stream_back():
     assert time.gap_before(0, 15_000) == 0
     time.stamp(15_001, 0)
     assert (time.seconds(15_001), time.utc(60.004).hour) == (60.004, 11)
+
+
+def test_a_boot_that_never_knew_the_time_is_given_no_date():
+    time = after_a_minute(Boot(0, NOON_MS - 700))
+    time.enter(Boot(900, 0))
+    time.gap_before(500, 15_000)
+    time.stamp(15_000, 500)
+    assert (time.start, time.utc(60), time.utc_of(500)) == (NOON, None, None)
+
+
+def test_a_host_whose_clock_is_not_set_dates_no_patch(monkeypatch):
+    monkeypatch.setattr("time.time", lambda: 86400.0)
+    with pytest.raises(QrstkitError, match="clock is not set"):
+        host_utc_ms()

@@ -1,7 +1,6 @@
 """What the host asks of a device with a store, and the order in which it takes the answers."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 from unittest import mock
 
 import pytest
@@ -27,7 +26,7 @@ HEALTH = Health(Mode.COMPACT, 1, HealthFlag(0), Boot(0, 10**12), None, 0, 256, 2
 
 @pytest.fixture(autouse=True, scope="module")
 def _fixed_time():
-    with mock.patch.object(follower_module, "time", SimpleNamespace(time=lambda: 1e9)):
+    with mock.patch.object(follower_module, "host_utc_ms", lambda: 10**12):
         yield
 
 

@@ -149,6 +149,14 @@ def test_a_loose_electrode_is_named_with_events_only(patch, tmp_path):
     assert [entry["off"] for entry in logged(tmp_path / "a", "electrodes")] == [["V2"], []]
 
 
+def test_a_front_end_that_never_answers_is_a_fault_and_no_signal(patch, tmp_path):
+    with plugged(patch.command("--front-end-dead-for", 10**5)) as port:
+        done = qrstkit(
+            "stream", port.source, "--seconds", 0.1, "--timeout", 3, "--record", tmp_path / "a"
+        )
+    assert done.status == 2 and not (tmp_path / "a.dat").exists()
+
+
 def test_the_test_signal_is_named_wherever_it_is_shown(tmp_path):
     with virtual_patch(host_firmware(load_model(MODEL))) as source:
         done = qrstkit(

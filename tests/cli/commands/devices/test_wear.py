@@ -121,6 +121,16 @@ def test_nothing_is_erased_if_the_copy_fails_its_check(patch, tmp_path, monkeypa
     assert first_line(tmp_path / "out")["subject"] == "S-01"
 
 
+def test_a_patch_whose_flash_is_worn_out_is_still_fetched(tmp_path):
+    patch = Patch(tmp_path, store_bytes=2**17)
+    start(patch)
+    patch.wear(61)
+    board = ("--wear-out", 1, "--worn", 1500)
+    done = patch.run("wear end", "--out", tmp_path / "out", board=board)
+    assert len(logged(tmp_path / "out", "window")) > 7, done.err
+    assert "will not" in done.err and "windows are missing" in done.err
+
+
 def test_a_name_that_is_taken_does_not_end_the_wear(patch, tmp_path):
     other = Patch(tmp_path, "other")
     other.wear(11)
