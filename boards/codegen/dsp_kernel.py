@@ -25,8 +25,8 @@ from .dsp_scaling import Scaling, dsp_scaling
 #: The furthest that LDR and STRB reach from their base.
 _REACH = 4095
 #: The most taps in the body of a loop, by the kernel's points. More would cost flash, and fewer
-#: instructions. A kernel of under three points is a dense layer, or runs once for a layer's rest.
-_UNROLLED_TAPS = {1: 12, 2: 4, 3: 9}
+#: instructions.
+_UNROLLED_TAPS = {1: 12, 2: 9, 3: 9}
 #: With few inputs, a depthwise layer is quicker as a full one whose other weights are zero.
 _MOST_DEPTHWISE_INPUTS = 8
 
@@ -59,12 +59,6 @@ def weight_stream(layer: Convolution) -> NDArray[np.uint32] | None:
     packed = np.ascontiguousarray(halves, "<i2").view("<i4")
     parts = (biases[second], packed, first_biases, words[first, 1:], words[second, 1:])
     return np.hstack(parts).astype(np.uint32)
-
-
-def blocks(points: int) -> list[tuple[int, int]]:
-    """How to cover the points with kernels: pairs of a kernel's points and a count of calls."""
-    count, rest = divmod(points, MOST_POINTS)
-    return [pair for pair in ((MOST_POINTS, count), (rest, 1)) if all(pair)]
 
 
 def kernel(layer: Convolution, points: int) -> list[str]:

@@ -184,20 +184,20 @@ def _kernel_calls(
     layer: Convolution, step: Step, kind: str, kernels: dict[int, list[str]]
 ) -> list[str]:
     """The calls for a step. The kernels that they need are added to `kernels`, by their points."""
-    points, stride, done, lines = step.end - step.first, window_step(layer), 0, []
-    for size, count in dsp_kernel.blocks(points) if kind == "dsp" else [(points, 1)]:
-        if size not in kernels:
-            kernels[size] = (dsp_kernel if kind == "dsp" else helium_kernel).kernel(layer, size)
-        call = _call(
-            f"kernel_{step.layer}_{size}",
-            f"{_at(step.scratch, done, stride)} + {size * stride} * i",
-            f"stream_{step.layer}",
-            f"{_at(step.output, step.first + done, layer.channels)} + {size * layer.channels} * i",
-            _halves(step.block),
-        )
-        lines += [f"for (int i = 0; i < {count}; i++) {{", f"    {call}", "}"]
-        done += size * count
-    return lines
+    points = step.end - step.first
+    size = min(points, dsp_layout.MOST_POINTS) if kind == "dsp" else points
+    if size not in kernels:
+        kernels[size] = (dsp_kernel if kind == "dsp" else helium_kernel).kernel(layer, size)
+    # A last call that overlaps the one before it takes less flash than a kernel for the rest.
+    first = f"min32(point, {points - size})" if points % size else "point"
+    call = _call(
+        f"kernel_{step.layer}_{size}",
+        f"{_at(step.scratch)} + {window_step(layer)} * {first}",
+        f"stream_{step.layer}",
+        f"{_at(step.output)} + {layer.channels} * {first}",
+        _halves(step.block),
+    )
+    return [f"for (int point = 0; point < {points}; point += {size}) {{", f"    {call}", "}"]
 
 
 def _trace(layer: Layer, step: Step) -> str | None:
@@ -205,4 +205,4 @@ def _trace(layer: Layer, step: Step) -> str | None:
     if step.output is None or end <= fresh:
         return None
     values = f"{_at(step.output, fresh, layer.channels)}, {(end - fresh) * layer.channels}"
-    return f"trace_stage(q, QRST_STAGE_LAYER + {step.layer}, {values});"
+    return f"qrst_trace(q, QRST_STAGE_LAYER + {step.layer}, {values});"

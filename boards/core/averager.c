@@ -27,36 +27,36 @@ void qrst_averager_begin(qrst_t *q) {
     }
 }
 
-/* Add the distances at an even `count` of slopes to `sum`, and give up once that reaches `bound`.
- */
-static inline int32_t add_distances(const int16_t *beat, const int32_t *slopes, int count,
-                                    int32_t size, int32_t sum, int32_t bound) {
-    enum { STRIDE = MATCH_STRIDE * QRST_LEADS };
-    const int32_t *end = slopes + count * QRST_LEADS;
+/* It gives up once the distance reaches `bound`, and so begins at the QRS complex, where a beat
+ * that is out of place differs most. It takes two slopes at a time. */
+OUT_OF_LINE static int32_t distance(const int16_t *beat, const shape_t *shape, int32_t bound) {
+    enum { L = QRST_LEADS, STRIDE = MATCH_STRIDE * L };
+    const int32_t *first = (const int32_t *)shape->slopes, *slopes = first + QRS_SLOPE * L;
+    const int32_t size = shape->size, *end = first + MATCH_SLOPES * L;
+    int32_t sum = 0;
+    beat += QRS_SLOPE * STRIDE;
     do {
         FOR_EACH_LEAD (lead) {
             const int32_t middle = beat[STRIDE + lead];
             sum = add_abs(sum, slopes[lead] - size * (middle - beat[lead]));
-            sum =
-                add_abs(sum, slopes[QRST_LEADS + lead] - size * (beat[2 * STRIDE + lead] - middle));
+            sum = add_abs(sum, slopes[L + lead] - size * (beat[2 * STRIDE + lead] - middle));
             KEEP_ORDER(sum);
         }
         beat += 2 * STRIDE;
-        slopes += 2 * QRST_LEADS;
+        slopes += 2 * L;
         OPAQUE(beat);
         OPAQUE(slopes);
-    } while (slopes != end && sum < bound);
+        if (RARELY(slopes == end)) {
+            if (end == first + QRS_SLOPE * L) {
+                break;
+            }
+            /* Go round to the slopes before the QRS complex. */
+            beat -= MATCH_SLOPES * STRIDE;
+            slopes = first;
+            end = first + QRS_SLOPE * L;
+        }
+    } while (sum < bound);
     return sum;
-}
-
-/* It gives up once the distance reaches `bound`, and so begins at the QRS complex, where a beat
- * that is out of place differs most. */
-OUT_OF_LINE static int32_t distance(const int16_t *beat, const shape_t *shape, int32_t bound) {
-    const int32_t *slopes = (const int32_t *)shape->slopes;
-    const int32_t sum =
-        add_distances(beat + QRS_SLOPE * MATCH_STRIDE * QRST_LEADS, slopes + QRS_SLOPE * QRST_LEADS,
-                      MATCH_SLOPES - QRS_SLOPE, shape->size, 0, bound);
-    return sum < bound ? add_distances(beat, slopes, QRS_SLOPE, shape->size, sum, bound) : sum;
 }
 
 /* The position at which the beat best fits a template, or -1 if it does not match. */

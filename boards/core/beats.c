@@ -2,7 +2,7 @@
 #include "stages.h"
 
 /* The index of the first beat after peak i, or peaks->count. */
-static int32_t next_beat(const struct qrst_peaks *peaks, int32_t i) {
+OUT_OF_LINE static int32_t next_beat(const struct qrst_peaks *peaks, int32_t i) {
     do {
         i++;
     } while (i < peaks->count && !peaks->is_beat[i]);
@@ -77,7 +77,8 @@ static void drop_extras(struct qrst_peaks *p, int32_t last, int32_t weak, int32_
     }
 }
 
-static void search_gaps(struct qrst_peaks *p, int32_t last, int32_t median, int32_t threshold) {
+OUT_OF_LINE static void search_gaps(struct qrst_peaks *p, int32_t last, int32_t median,
+                                    int32_t threshold) {
     int32_t left = max32(last, -median);
     for (int32_t first = 0; first <= p->count;) {
         const int32_t end = next_beat(p, first - 1);

@@ -130,7 +130,7 @@ void qrst_filter_block(qrst_t *q) {
     }
     copy_words(q->counts, q->counts[BLOCK_SAMPLES], COUNTS_BEFORE * QRST_LEADS);
     q->filtered_digest = digest_block(q->filtered_digest, block);
-    trace_stage(q, QRST_STAGE_FILTERED, block, BLOCK_SAMPLES * sizeof(frame_t));
+    qrst_trace(q, QRST_STAGE_FILTERED, block, BLOCK_SAMPLES * sizeof(frame_t));
 }
 
 void qrst_filters_end(qrst_t *q) {

@@ -19,7 +19,7 @@ static int8_t to_port(int32_t value, int32_t gain_q16, int32_t zero_point) {
     return (int8_t)clamp32(((value * gain_q16 + 32768) >> 16) + zero_point, -128, 127);
 }
 
-static int32_t log2_q4(int32_t value) {
+OUT_OF_LINE static int32_t log2_q4(int32_t value) {
     int32_t octave = 0;
     while (value >> (octave + 1)) {
         octave++;

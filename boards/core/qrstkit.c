@@ -48,8 +48,14 @@ void qrst_set_trace(qrst_t *q, qrst_trace_fn trace, void *user) {
     q->trace_user = user;
 }
 
-uint32_t qrst_record(const qrst_t *q, int stage, uint32_t digest, const void *values, size_t count,
-                     size_t width) {
+OUT_OF_LINE void qrst_trace(const qrst_t *q, int stage, const void *data, size_t bytes) {
+    if (q->trace) {
+        q->trace(q->trace_user, stage, data, bytes);
+    }
+}
+
+OUT_OF_LINE uint32_t qrst_record(const qrst_t *q, int stage, uint32_t digest, const void *values,
+                                 size_t count, size_t width) {
     if (width == 1) {
         for (const int8_t *value = values, *end = value + count; value != end; value++) {
             digest = digest_add(digest, *value);
@@ -59,7 +65,7 @@ uint32_t qrst_record(const qrst_t *q, int stage, uint32_t digest, const void *va
             digest = digest_add(digest, *value);
         }
     }
-    trace_stage(q, stage, values, count * width);
+    qrst_trace(q, stage, values, count * width);
     return digest;
 }
 

@@ -201,7 +201,7 @@ OUT_OF_LINE bool qrst_resample(qrst_t *q, qrst_result_t *result) {
         q->waiting += count;
         if (q->waiting == BLOCK_SAMPLES) {
             r->digest = finish_block(r->digest, block);
-            trace_stage(q, QRST_STAGE_RESAMPLED, block, BLOCK_SAMPLES * sizeof q->counts[0]);
+            qrst_trace(q, QRST_STAGE_RESAMPLED, block, BLOCK_SAMPLES * sizeof q->counts[0]);
             if (qrst_take_block(q, result)) {
                 return true;
             }

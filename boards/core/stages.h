@@ -72,11 +72,7 @@ static inline int32_t clamp32(int32_t value, int32_t low, int32_t high) {
     return max32(low, min32(value, high));
 }
 
-static inline void trace_stage(const qrst_t *q, int stage, const void *data, size_t bytes) {
-    if (q->trace) {
-        q->trace(q->trace_user, stage, data, bytes);
-    }
-}
+void qrst_trace(const qrst_t *q, int stage, const void *data, size_t bytes);
 
 /* Trace a stage whose values are 1 or 2 bytes wide, and add them to a digest. */
 uint32_t qrst_record(const qrst_t *q, int stage, uint32_t digest, const void *values, size_t count,

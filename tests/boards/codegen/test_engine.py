@@ -29,8 +29,8 @@ HARNESS = """
 static qrst_t q;
 static uint8_t *layers[64];
 
-static void collect(void *user, int stage, const void *data, size_t bytes) {
-    (void)user;
+void qrst_trace(const qrst_t *state, int stage, const void *data, size_t bytes) {
+    (void)state;
     memcpy(layers[stage - QRST_STAGE_LAYER], data, bytes);
     layers[stage - QRST_STAGE_LAYER] += bytes;
 }
@@ -41,7 +41,6 @@ void harness_window(const int8_t *input, uint8_t *output) {
     for (size_t n = 0; n < count; n++) {
         layers[n] = output + starts[n];
     }
-    q.trace = collect;
     memcpy(q.scratch.arena, input, BEAT_SIZE + CONTEXT_SIZE);
     memcpy(layers[count - 1], qrst_network_run(&q), OUTPUT_SIZE);
 }
