@@ -33,7 +33,7 @@ class Wearer:
     @classmethod
     def of(cls, recording):
         """None if the reference refuses more than half of the recording."""
-        results = measure(recording)
+        results = measure(recording, wiring_checked=True)
         accepted = [result for result in results if result.beat]
         if 2 * len(accepted) < len(results):
             return None
