@@ -23,10 +23,11 @@ static const int32_t floors[PARTS] = {1000, 700, 1200};
 #define THRESHOLD (12 * VOTE)
 
 #define QRS_SIXTEENTHS 6
-#define T_SIXTEENTHS 4
-#define QRS_PLAY 1000
+#define T_SIXTEENTHS 3
+#define QRS_PLAY 700
+#define ALONG_SIXTEENTHS 12
 #define SLIP_SIXTEENTHS 24
-#define SLIP_FLOOR 1800
+#define SLIP_FLOOR 2000
 #define MAX_SLIP 4000
 #define SLIP_STEP 128
 
@@ -124,12 +125,15 @@ static void learn(qrst_change_t *change, const int32_t point[POINT]) {
     }
 }
 
-static bool is_axis_shift(const qrst_change_t *change, int32_t qrs_turn, int32_t t_turn,
-                          int32_t slip) {
-    const int32_t allowed = clamp32(qrs_turn * SLIP_SIXTEENTHS >> 4, SLIP_FLOOR, MAX_SLIP);
+static bool turned_together(const qrst_change_t *change, int32_t qrs_turn, int32_t t_turn) {
+    const int32_t *before = change->baseline, *after = change->recent;
+    int32_t product = 0;
+    for (int i = 0; i < 3; i++) {
+        product += (after[i] - before[i]) * (after[3 + i] - before[3 + i]);
+    }
+    const int32_t along = divide(product, max32(distance(after, before, 0), 1));
     return 16 * qrs_turn > QRS_SIXTEENTHS * t_turn &&
-           16 * t_turn > T_SIXTEENTHS * (qrs_turn - QRS_PLAY) &&
-           abs32(slip) < max32(allowed, abs32(change->slip));
+           16 * t_turn + ALONG_SIXTEENTHS * along > T_SIXTEENTHS * (qrs_turn - QRS_PLAY);
 }
 
 static bool mark(qrst_change_t *change, qrst_change_event_t *event) {
@@ -144,16 +148,19 @@ static bool mark(qrst_change_t *change, qrst_change_event_t *event) {
     }
     const int32_t qrs_turn = turn_centideg(change->baseline, change->recent);
     const int32_t t_turn = turn_centideg(change->baseline + 3, change->recent + 3);
-    int32_t before = clamp32(change->baseline[ANGLE] - change->slip, 0, HALF_TURN);
-    const int32_t slip = change->recent[ANGLE] - before;
-    if (MARKS_AXIS_SHIFTS && is_axis_shift(change, qrs_turn, t_turn, slip)) {
-        moved = QRST_MOVED_AXIS;
-        before = change->baseline[ANGLE];
-        change->slip = (int16_t)slip;
-    } else {
-        moved |= abs32(slip) > limit_centideg(change, 2) ? QRST_MOVED_ANGLE : 0;
-        change->slip = 0;
+    int32_t before = change->baseline[ANGLE], slip = 0;
+    if (MARKS_AXIS_SHIFTS && turned_together(change, qrs_turn, t_turn)) {
+        const int32_t usual = clamp32(before - change->slip, 0, HALF_TURN);
+        const int32_t allowed = clamp32(qrs_turn * SLIP_SIXTEENTHS >> 4, SLIP_FLOOR, MAX_SLIP);
+        if (abs32(change->recent[ANGLE] - usual) < max32(allowed, abs32(change->slip))) {
+            moved = QRST_MOVED_AXIS;
+            slip = change->recent[ANGLE] - usual;
+        } else {
+            moved |= QRST_MOVED_ANGLE;
+            before = usual;
+        }
     }
+    change->slip = (int16_t)slip;
     event->moved = (uint8_t)moved;
     event->windows_ago = (uint16_t)change->age;
     event->before_centideg = (int16_t)before;

@@ -37,7 +37,7 @@ def draw_strip(strip: Strip, narrow: bool) -> Figure:
     if has_beats:
         _draw_beats(figure.axes[-1], strip, levels_mv)
     figure.axes[0].set_yticks(levels_mv, strip.leads)
-    figure.axes[0].set_ylim(figure.axes[0].get_ylim())
+    figure.axes[0].set_ylim(*np.clip(figure.axes[0].get_ylim(), levels_mv[-1] - 5, 5))
     for axes in figure.axes:
         _rule(axes)
         axes.xaxis.set_major_formatter("{x:g} s")

@@ -50,10 +50,12 @@ _FLOORS_WITH_SHIFTS = (600, 600, 1200)
 # A network does not see a turn of the heart as quite rigid, and errs most in the QRS vector. In a
 # shift of axis, the QRS vector turns by more than so many sixteenths of the T vector's turn.
 _QRS_SIXTEENTHS = 6
-# The T vector turns by more than so many sixteenths of the QRS vector's turn beyond this play.
-_T_SIXTEENTHS, _QRS_PLAY = 4, 1000
+# The T vector turns by more than so many sixteenths of the QRS vector's turn beyond this play. So
+# many sixteenths of its move in the QRS vector's direction are added to its turn: where that vector
+# turns alone, a network tends to move the T vector a little the other way.
+_T_SIXTEENTHS, _QRS_PLAY, _ALONG_SIXTEENTHS = 3, 700, 12
 # The angle slips by less than so many sixteenths of the QRS vector's turn, within these bounds.
-_SLIP_SIXTEENTHS, _SLIP_FLOOR, _MAX_SLIP = 24, 1800, 4000
+_SLIP_SIXTEENTHS, _SLIP_FLOOR, _MAX_SLIP = 24, 2000, 4000
 # The first word holds the count of learned windows, plus the slip times this.
 _SLIP_STEP = 128
 
@@ -195,22 +197,22 @@ class ChangeDetector:
         if not moved:
             return None
         qrs_turn, t_turn = (_turn_centideg(old[part], new[part]) for part in _PARTS[:2])
-        before = _clamp(old[6] - self._slip, 0, _HALF_TURN)
-        slip = new[6] - before
-        if self._marks_axis_shifts and self._is_axis_shift(qrs_turn, t_turn, slip):
-            moved, before, self._slip = MOVED_AXIS, old[6], slip
-        else:
-            moved |= MOVED_ANGLE * (abs(slip) > self.limits_centideg[2])
-            self._slip = 0
-        self._baseline, self._learned, self._evidence = new.copy(), _LEARNING, 0
+        before, slip = old[6], 0
+        if self._marks_axis_shifts and self._turned_together(qrs_turn, t_turn):
+            usual = _clamp(before - self._slip, 0, _HALF_TURN)
+            allowed = _clamp(qrs_turn * _SLIP_SIXTEENTHS >> 4, _SLIP_FLOOR, _MAX_SLIP)
+            if abs(new[6] - usual) < max(allowed, abs(self._slip)):
+                moved, slip = MOVED_AXIS, new[6] - usual
+            else:
+                moved, before = moved | MOVED_ANGLE, usual
+        self._baseline, self._learned, self._evidence, self._slip = new.copy(), _LEARNING, 0, slip
         return ChangeEvent(moved, self._age, before, new[6], qrs_turn, t_turn)
 
-    def _is_axis_shift(self, qrs_turn: int, t_turn: int, slip: int) -> bool:
-        allowed = _clamp(qrs_turn * _SLIP_SIXTEENTHS >> 4, _SLIP_FLOOR, _MAX_SLIP)
-        return (
-            16 * qrs_turn > _QRS_SIXTEENTHS * t_turn
-            and 16 * t_turn > _T_SIXTEENTHS * (qrs_turn - _QRS_PLAY)
-            and abs(slip) < max(allowed, abs(self._slip))
+    def _turned_together(self, qrs_turn: int, t_turn: int) -> bool:
+        qrs, t = (_difference(self._recent[part], self._baseline[part]) for part in _PARTS[:2])
+        along = _divide(_dot(qrs, t), max(_length(qrs), 1))
+        return 16 * qrs_turn > _QRS_SIXTEENTHS * t_turn and (
+            16 * t_turn + _ALONG_SIXTEENTHS * along > _T_SIXTEENTHS * (qrs_turn - _QRS_PLAY)
         )
 
 

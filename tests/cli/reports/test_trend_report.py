@@ -106,6 +106,17 @@ def test_a_markers_strip_holds_the_marker_also_at_either_end(tmp_path, marker_s)
     )
 
 
+def test_a_strip_that_begins_in_a_pause_does_not_ring_at_the_electrodes_offset(tmp_path):
+    samples = synthetic_ecg(duration_s=30, rate_hz=250).recording.select("I,II,V2")
+    signals_mv = samples.signals_mv + 25
+    signals_mv[: 250 * 15] = np.nan
+    write_record(tmp_path, "woken", replace(samples, signals_mv=signals_mv))
+    source = open_trend_source(write_log(tmp_path / "woken.jsonl", windows(15, 25), every_s=60))
+    (strip,) = strips_of(source, [(15.0, 15.0)])
+    assert np.isnan(strip.signals_mv[:1250]).all() and strip.after_mv is not None
+    assert 0.5 < np.abs(strip.signals_mv[1250:]).max() < 3
+
+
 def test_a_steady_heart_rate_is_not_magnified(tmp_path):
     figure = draw_trend(summarise_recording(write_log(tmp_path / "a.jsonl", windows(0, 30))), False)
     [(low, high)] = [axes.get_ylim() for axes in figure.axes if axes.get_ylabel() == "bpm"]

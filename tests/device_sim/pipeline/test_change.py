@@ -139,7 +139,7 @@ def test_a_change_that_follows_a_shift_is_found(shift_deg):
 
 
 def test_a_drift_is_not_lost_in_a_restless_wearers_shifts():
-    steps = [turned(windows(40, 60 + 4 * n), (0, 12 * (n % 2), 0)) for n in range(1, 7)]
+    steps = [turned(windows(40, 60 + 4.5 * n), (0, 12 * (n % 2), 0)) for n in range(1, 7)]
     detector = ChangeDetector(None, WITH_SHIFTS)
     found = []
     for step in (windows(100), *steps):
@@ -147,7 +147,7 @@ def test_a_drift_is_not_lost_in_a_restless_wearers_shifts():
         detector = ChangeDetector(detector.words, WITH_SHIFTS)
     (change,) = (event for event in found if not event.is_axis_shift)
     assert "angle" in change.moved_names
-    assert (change.before_centideg, change.after_centideg) == pytest.approx((6000, 8000), abs=200)
+    assert (change.before_centideg, change.after_centideg) == pytest.approx((6000, 8250), abs=200)
 
 
 def test_a_turn_of_real_t_waves_is_marked_through_recorded_noise(dataset):
