@@ -9,7 +9,7 @@ import qrstkit
 
 recording = qrstkit.read_recording(sys.argv[1]) if sys.argv[1:] else qrstkit.example_recording()
 references = qrstkit.measure(recording)
-windows = qrstkit.replay(recording, "three-lead-v2")
+windows = qrstkit.replay(recording, "three-lead-v3")
 
 for reference, window in zip(references, windows, strict=False):
     # A window that cannot be trusted has a reason as its status, and no angle.

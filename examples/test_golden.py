@@ -10,7 +10,7 @@ import pytest
 import qrstkit
 
 GOLDEN = Path(__file__).with_name("golden.npz")
-MODEL = "three-lead-v2"
+MODEL = "three-lead-v3"
 
 
 def test_every_stage_gives_the_recorded_bits() -> None:

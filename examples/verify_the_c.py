@@ -8,7 +8,7 @@ import sys
 import qrstkit
 from qrstkit import built_targets, profile, verify_windows
 
-bundle = qrstkit.load_model(sys.argv[1] if sys.argv[1:] else "three-lead-v2")
+bundle = qrstkit.load_model(sys.argv[1] if sys.argv[1:] else "three-lead-v3")
 windows = qrstkit.replay(qrstkit.example_recording(), bundle)
 
 with built_targets(bundle, ["cortex-m4"]) as targets:

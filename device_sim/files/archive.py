@@ -29,7 +29,6 @@ DAMAGE = (
     AttributeError,
     IndexError,
     OverflowError,
-    MemoryError,
 )
 
 
@@ -53,6 +52,8 @@ def opened(path: str | os.PathLike[str], kind: str) -> Iterator[zipfile.ZipFile]
                     str(error.args[0]).replace("There is no item named ", "").split(" in the")[0]
                 )
                 raise FileError(path, f"is not a whole {kind}: it lacks {cause}.") from error
+            except MemoryError:
+                raise FileError(path, "does not fit in the memory that is free.") from None
             except (*DAMAGE, OSError) as error:
                 raise FileError(path, f"is a damaged {kind} ({error}).") from error
     except OSError as error:
