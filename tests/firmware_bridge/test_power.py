@@ -91,11 +91,13 @@ def test_the_estimate_follows_the_firmware_and_the_users_currents(tmp_path):
     (tmp_path / "mine.toml").write_text("[board]\nother_ua = 100")
     options = ("--currents", tmp_path / "mine.toml", "--windows", 1, "--json")
     done = qrstkit("power", "--board", board, "--mode", "events", "--battery", "0.5Ah", *options)
-    found, shipped = done.json, estimate("nrf52840-patch", "events").parts
+    found, shipped = done.json, estimate("nrf52840-patch", "events")
     assert done.status == 0 and "an estimate" in done.err
     assert_has_released_keys("power", found)
-    assert found["parts"]["core"] / shipped["core"] == pytest.approx(6.3 / 3.3, rel=0.1)
-    assert found["parts"]["sleep"] - shipped["sleep"] == pytest.approx(2.4)
+    (ours,) = (load["average_ua"] for load in found["loads"] if load["key"] == "nrf52840.core_ua")
+    (theirs,) = (load.ua for load in shipped.loads if load.key == "nrf52840.core_dcdc_ua")
+    assert ours / theirs == pytest.approx(6.3 / 3.3, rel=0.05)
+    assert found["parts"]["sleep"] - shipped.parts["sleep"] == pytest.approx(2.4)
     assert found["store_bytes"] == 2**22 and found["shelf_days"] == pytest.approx(
         500 / 0.024 / 180.4, 0.01
     )

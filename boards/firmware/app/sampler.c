@@ -36,6 +36,19 @@ static inline int queued(void) {
     return difference < 0 ? difference + queue.size : difference;
 }
 
+/* As pack_counts, in half the instructions while no count is past 24 bits. */
+static inline void pack_sample(const int32_t counts[QRST_LEADS], volatile uint8_t *sample) {
+    uint32_t spread = 0;
+    UNROLLED
+    for (int lead = 0; lead < QRST_LEADS; lead++) {
+        spread |= (uint32_t)counts[lead] + 0x800000;
+        pack_count(counts[lead], &sample[COUNT_BYTES * lead]);
+    }
+    if (spread >> 24) {
+        pack_counts(counts, sample);
+    }
+}
+
 /* Returns whether the main loop has more to take: a whole batch, or an overrun. */
 static inline bool queue_sample(const int32_t counts[QRST_LEADS]) {
     const int head = queue.head;
@@ -48,7 +61,7 @@ static inline bool queue_sample(const int32_t counts[QRST_LEADS]) {
         }
         queue.batch_room = BATCH_SAMPLES;
     }
-    pack_counts(counts, queue.samples[head]);
+    pack_sample(counts, queue.samples[head]);
     queue.head = (uint16_t)(head + 1 == queue.size ? 0 : head + 1);
     return !--queue.batch_room;
 }

@@ -4,7 +4,8 @@
 
 #include <stdint.h>
 
-/* With WIRE_SMALL, as in `export --link`, the code here is short and not quick. */
+/* With WIRE_SMALL, as in `export --link`, the code here is short, not quick, and has no identity.
+ */
 #if defined(__GNUC__) && !defined(WIRE_SMALL)
 #define UNROLLED _Pragma("GCC unroll 8")
 #else

@@ -79,10 +79,12 @@ void send_hello(frame_writer_t *writer, const hello_t *hello) {
     if (QRST_HAS_ADC) {
         put_text(writer, QRST_ADC, ADC_BYTES);
     }
+#ifndef WIRE_SMALL
     if (hello->more_features & FEATURE_IDENTITY) {
         put_text(writer, hello->serial, SERIAL_DIGITS);
         put_text(writer, hello->firmware, FIRMWARE_BYTES);
     }
+#endif
     frame_end(writer);
 }
 
@@ -160,12 +162,13 @@ void send_change(frame_writer_t *writer, const change_t *change) {
     frame_end(writer);
 }
 
-void clip_counts(const int32_t counts[QRST_LEADS], volatile uint8_t *sample) {
+void pack_counts(const int32_t counts[QRST_LEADS], volatile uint8_t *sample) {
     for (int lead = 0; lead < QRST_LEADS; lead++) {
-        if (counts[lead] > QRST_FULL_SCALE || counts[lead] < QRST_NO_SAMPLE) {
-            pack_count(counts[lead] > 0 ? QRST_FULL_SCALE : -QRST_FULL_SCALE,
-                       &sample[COUNT_BYTES * lead]);
+        int32_t count = counts[lead];
+        if (count > QRST_FULL_SCALE || count < QRST_NO_SAMPLE) {
+            count = count > 0 ? QRST_FULL_SCALE : -QRST_FULL_SCALE;
         }
+        pack_count(count, &sample[COUNT_BYTES * lead]);
     }
 }
 

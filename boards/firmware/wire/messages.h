@@ -125,21 +125,8 @@ static inline void pack_count(int32_t count, volatile uint8_t *to) {
     to[2] = (uint8_t)((uint32_t)count >> 16);
 }
 
-/* Put the rail in place of each count of a packed sample that is past 24 bits. */
-void clip_counts(const int32_t counts[QRST_LEADS], volatile uint8_t *sample);
-
-/* One sample to its SAMPLE_BYTES. */
-static inline void pack_counts(const int32_t counts[QRST_LEADS], volatile uint8_t *sample) {
-    uint32_t spread = 0;
-    UNROLLED
-    for (int lead = 0; lead < QRST_LEADS; lead++) {
-        spread |= (uint32_t)counts[lead] + 0x800000;
-        pack_count(counts[lead], &sample[COUNT_BYTES * lead]);
-    }
-    if (spread >> 24) {
-        clip_counts(counts, sample);
-    }
-}
+/* One sample to its SAMPLE_BYTES. A count past 24 bits becomes the rail. */
+void pack_counts(const int32_t counts[QRST_LEADS], volatile uint8_t *sample);
 
 static inline int32_t unpack_count(const uint8_t *from) {
     return (int32_t)(int8_t)from[2] * 65536 + (int32_t)(from[0] | (uint32_t)from[1] << 8);
