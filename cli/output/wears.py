@@ -49,7 +49,7 @@ def warn_of_losses(found: Download) -> None:
             made = wear.missing_windows + wear.statuses.total()
             warn(
                 f"{wear.record}: {wear.missing_windows} of {made} windows are missing. The store "
-                "was damaged, or too full to keep them."
+                "was damaged, worn out or too full."
             )
         if wear.started and wear.undated_windows:
             warn(

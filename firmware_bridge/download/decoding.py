@@ -50,7 +50,7 @@ class SpoolDecoder:
         ]
         clocks = (record for _, record in reversed(lasting) if isinstance(record, ClockStamp))
         self._boots = spool.boots | {c.boot.id: c.boot.utc_ms for c in clocks if c.boot.utc_ms}
-        found = split_wears(numbers, lasting, self._boots, spool.ids)
+        found = split_wears(numbers, lasting, self._boots, spool.ids, spool.made)
         ends = [*(wear.start for wear in found[1:]), len(self._frames)]
         self._ends = {wear.number: end for wear, end in zip(found, ends, strict=False)}
         self.wears = [wear for wear in found if not wear.is_empty]

@@ -40,6 +40,7 @@ class Spool:
         model_hash: Of the model that the patch ran at the first download.
         boots: UTC at each boot that was told the time, by the boot's id.
         ids: The wear that each part of the store belongs to, as the patch last said.
+        made: The windows that a part has made, where a worn-out flash could not say so itself.
         names: The number after OUT of each wear's recording, by the wear's; 0 for OUT itself.
     """
 
@@ -49,6 +50,7 @@ class Spool:
     model_hash: str = ""
     boots: dict[int, int] = field(default_factory=dict)
     ids: dict[int, int] = field(default_factory=dict)
+    made: dict[int, int] = field(default_factory=dict)
     names: dict[int, int] = field(default_factory=dict)
 
     @classmethod
@@ -111,6 +113,7 @@ class Spool:
             self.serial = note.get("serial") or self.serial
             self.model_hash = self.model_hash or note.get("model_hash", "")
             self.ids.update(note.get("ids", ()))
+            self.made.update(note.get("made", ()))
             self.names.update(note.get("names", ()))
         elif isinstance(records := parse_message(frame), Records):
             self.ranges.append(records)
@@ -129,7 +132,7 @@ class SpoolWriter:
         self._add(_BOOT_TYPE, _BOOT.pack(boot.id, boot.utc_ms))
 
     def add_note(self, **fields: Any) -> None:
-        """Set attributes of the Spool. `ids` and `names` are given as pairs, to be added."""
+        """Set attributes of the Spool. Its dictionaries are given as pairs, to be added."""
         self._add(_NOTE_TYPE, json.dumps({"version": SPOOL_VERSION, **fields}).encode())
 
     def _add(self, kind: int, payload: bytes) -> None:

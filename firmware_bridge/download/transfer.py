@@ -5,7 +5,7 @@ from pathlib import Path
 from ...ecg.errors import FileError
 from ...ecg.runtime.progress import Progress
 from ..patch.fetching import fetch, lasting, lasting_again
-from ..protocol.store_messages import WINDOW_NUMBERS, Health
+from ..protocol.store_messages import WINDOW_NUMBERS, Health, HealthFlag
 from ..session import Session
 from .spool import Spool
 
@@ -62,6 +62,9 @@ async def fetch_into(spool: Spool, session: Session, health: Health, progress: P
             writer.add_boot(session.health.boot)
         if wear := session.wear:
             writer.add_note(ids=[(wear.part, wear.id)])
+        last = session.wear_status.wear if session.wear_status else None
+        if last and health.flags & HealthFlag.STORE_WORN_OUT:
+            writer.add_note(made=[(last.part, last.windows)])
         for first, end in holes:
             async for records in fetch(session, first, end):
                 writer.add_records(records)

@@ -74,6 +74,7 @@ def split_wears(
     records: Sequence[tuple[int, Message]],
     boots: Mapping[int, int],
     ids: Mapping[int, int],
+    made: Mapping[int, int],
 ) -> list[StoredWear]:
     """Cut a store into its wears, the oldest first.
 
@@ -82,6 +83,7 @@ def split_wears(
         records: The lasting ones, each after its place among all.
         boots: UTC at each boot that is dated, by the boot's id.
         ids: The wear that a part belongs to, where the patch has told it and not yet stored it.
+        made: The windows that a part has made, where the patch has told it and cannot store it.
     """
     splitter = _Splitter(boots)
     for place, record in heapq.merge(
@@ -92,6 +94,7 @@ def split_wears(
     before = None
     for part in splitter.parts:
         wear = part.described
+        part.made_windows = max(part.made_windows, made.get(part.number, 0))
         identity = wear and (ids.get(wear.part, wear.id), wear.model_hash)
         is_same_wear = identity and identity == before and not part.earlier_windows
         # A patch that keeps crashing has a part for each boot, and they make one log of faults.

@@ -44,6 +44,9 @@ async def end_wear(
     Args:
         discard: Erase the store and fetch nothing, even if it is another host's. Give no `out`.
 
+    Returns:
+        The download. `erased` is False if the copy is whole, but the patch would not erase.
+
     Raises:
         LinkError: The patch cannot be reached, knows no wears, or is another host's.
         QrstkitError: OUT is another recording or cannot be written, or the arguments contradict.
@@ -75,9 +78,8 @@ async def end_wear(
                 await carry_out(session, Fetched(health.end))
                 await carry_out(session, Erase(health.end))
             except LinkError as error:
-                raise LinkError(
-                    f"{error} {record} is whole, but the store is not erased."
-                ) from error
+                _log.error("%s The copy is whole, but the store is not erased.", error)
+                return found
         try:
             await carry_out(session, Sleep())
         except LinkError as error:

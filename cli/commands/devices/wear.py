@@ -135,4 +135,7 @@ def end(
         reconnect_s=reconnect,
         progress=terminal.progress,
     )
-    conclude([source], [run_to_end(ending)], as_json)
+    found = run_to_end(ending)
+    conclude([source], [found], as_json)
+    if not found.erased:
+        raise typer.Exit(2)

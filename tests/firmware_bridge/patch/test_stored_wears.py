@@ -24,7 +24,7 @@ def window(minute=0, status=0):
 
 def split(*records, boots=(), ids=()):
     """The place where each wear begins, and its windows. A record's number is its place."""
-    wears = split_wears(range(len(records)), list(enumerate(records)), dict(boots), dict(ids))
+    wears = split_wears(range(len(records)), list(enumerate(records)), dict(boots), dict(ids), {})
     return [(wear.start, wear.windows) for wear in wears]
 
 

@@ -30,7 +30,7 @@ def test_a_quiet_device_sends_only_a_sign_of_life_every_five_seconds(firmware, t
 
 
 def test_settings_and_quiet_are_sent_again_after_a_reset(device):
-    wearer = DeviceSettings("male", 58, 90)
+    wearer = DeviceSettings("male", 58, 90, wiring_checked=True)
 
     async def main():
         async with device(timeout_s=120) as session, asyncio.timeout(120):
@@ -76,7 +76,7 @@ def test_firmware_without_these_features_says_so(device):
 
 
 def test_a_detector_that_is_wrong_is_caught_before_it_marks_anything(device, build, bundle):
-    wrong = build("app.c", "qrst_change_push(&detector, result, &event)", "false")
+    wrong = build("streamer.c", "qrst_change_push(&s->detector, result, &event)", "false")
 
     async def main():
         async with device(program=wrong, timeout_s=120) as session:

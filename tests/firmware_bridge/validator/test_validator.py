@@ -189,7 +189,7 @@ def test_a_board_that_keeps_resetting_ends_the_run(validate, ecg):
 @pytest.mark.parametrize(
     ("name", "old", "new", "expected"),
     [
-        ("filters.c", ">> 10", "/ 1024", ["filtered"] * 2),
+        ("filters.c", "= (int16_t)value;", "= (int16_t)(value | 1);", ["filtered"] * 2),
         ("qrstkit.c", "q->peaks.positions[i];", "q->peaks.positions[i] + (i == 4);", ["beats"] * 2),
         (
             "estimator.c",
@@ -206,7 +206,7 @@ def test_a_board_that_keeps_resetting_ends_the_run(validate, ecg):
         ("messages.c", "result->high_centideg", "result->angle_centideg", ["interval"] * 2),
         ("messages.c", "result->flags", "result->flags ^ 2", ["flags"] * 2),
         # Each window is right by its own carry, but the carry does not follow from the last.
-        ("app.c", "if (origin != ORIGIN_CARRIED)", "if (true)", ["equal", "carry"]),
+        ("streamer.c", "if (origin != ORIGIN_CARRIED)", "if (true)", ["equal", "carry"]),
     ],
     ids=["filtered", "beats", "input", "angle", "interval", "flags", "carry"],
 )
@@ -214,16 +214,16 @@ def test_wrong_firmware_is_caught_at_its_stage(validate, build, name, old, new, 
     found = validate(program=build(name, old, new), windows=2)
     assert outcomes(found) == expected
     assert f"stage {expected[1]} " in found.failure
-    assert found.self_test_passed == (name in ("app.c", "messages.c"))
+    assert found.self_test_passed == (name in ("streamer.c", "messages.c"))
     if expected[0] == "beats":
         mismatch = found.checks[0].mismatch
         assert mismatch.index and mismatch.found == mismatch.expected + 1
 
 
 def test_a_window_is_computed_with_the_settings_that_the_device_reports(validate, build):
-    cold = "qrst_get_carry(&pipeline, carry);"
-    configured = f"{cold} qrst_configure(&pipeline, &(qrst_settings_t){{2, 61, 1}});"
-    found = validate(program=build("app.c", cold, configured), windows=1)
+    cold = "qrst_get_carry(s->pipeline, carry);"
+    configured = f"{cold} qrst_configure(s->pipeline, &(qrst_settings_t){{2, 61, 1}});"
+    found = validate(program=build("streamer.c", cold, configured), windows=1)
     result = found.checks[0].result
     assert (found.passed, result.settings, result.flags & 1) == (
         True,

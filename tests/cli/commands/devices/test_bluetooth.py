@@ -122,7 +122,7 @@ def test_notifications_that_are_cut_at_20_bytes_are_named(radio, on_host):
 
 def test_a_device_that_wants_encryption_is_paired_with_and_stopped_at_the_end(radio, on_host):
     module = radio.add(UartModule(on_host, encrypted=True))
-    done = qrstkit("stream", f"ble://{module.address.lower()}", "--seconds", 10, *PATIENT)
+    done = qrstkit("stream", f"ble://{module.address.lower()}", "--seconds", 10, "--stop", *PATIENT)
     assert (done.status, done.json["checked"]) == (0, 1)
     assert frame_types(module.written)[-1] == Stop.TYPE
 

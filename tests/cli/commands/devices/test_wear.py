@@ -128,6 +128,7 @@ def test_a_patch_whose_flash_is_worn_out_is_still_fetched(tmp_path):
     board = ("--wear-out", 1, "--worn", 1500)
     done = patch.run("wear end", "--out", tmp_path / "out", board=board)
     assert len(logged(tmp_path / "out", "window")) > 7, done.err
+    assert (done.status == 0) == ("store erased" in done.out)
     assert "will not" in done.err and "windows are missing" in done.err
 
 
