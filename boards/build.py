@@ -12,11 +12,12 @@ from .. import __version__
 from ..device_sim.bundle import Bundle
 from ..device_sim.bundle_file import ModelSpec, load_model
 from ..ecg.errors import FileError, QrstkitError
-from ..ecg.text import decode_text
+from ..ecg.runtime.outputs import is_forced
 from .codegen.generate import library_sources, render
 from .compiler_flags import float_abi_in, parse_cflags
 from .cores import ARM, CORES, HOST, RISCV
 from .definitions.description import Board, BoardSpec, Memory, load_board
+from .definitions.own_sources import check_nothing_is_ignored, read_source, read_sources
 from .definitions.pins import pin_number
 from .definitions.wiring import wire
 from .firmware.flash_image import FlashImage
@@ -200,7 +201,7 @@ def build_firmware(
     if debug:
         files |= {f"{DEBUG_SOURCES}/{name}": text.encode() for name, text in sources.items()}
     executable = "firmware.elf" if board.core == HOST else None
-    write_folder(folder, files, BUILD_RECORD, facts, overwrite=True, executable=executable)
+    write_folder(folder, files, BUILD_RECORD, facts, overwrite=is_forced(), executable=executable)
     sizes = (flash_bytes, ram_bytes, stack_bytes)
     return Firmware(board, compiler, engine, paths, *sizes, warnings, source_folder)
 
@@ -248,24 +249,18 @@ def _with_board(
         sources["firmware.ld"] = render(
             "firmware.ld", memory=board.memory, stack_bytes=stack_bytes, debug=debug
         )
-        sources |= {
-            path.name: _read_source(path) for path in sorted(_RUNTIME.glob("*_runtime.[ch]"))
-        }
+        runtime = sorted(_RUNTIME.glob("*_runtime.[ch]"))
+        sources |= {path.name: read_source(path) for path in runtime}
+    firmware = {}
     for folder in (*APPLICATION_FOLDERS, *board.source_folders):
-        # Sorted as text, which orders the image the same way on every system.
-        for name in sorted(path.name for path in folder.glob("[!.]*.[ch]")):
-            path = folder / name
+        for name, text in read_sources(folder).items():
             if name.casefold() in map(str.casefold, sources) or name[0] in "-@":
-                raise FileError(path, "has a name that the build cannot use again. Rename it.")
-            sources[name] = _read_source(path)
+                raise FileError(
+                    folder / name, "has a name that the build cannot use again. Rename it."
+                )
+            sources[name] = firmware[name] = text
+    check_nothing_is_ignored(board, firmware.values())
     return sources
-
-
-def _read_source(path: Path) -> str:
-    try:
-        return decode_text(path.read_bytes())
-    except OSError as error:
-        raise FileError(path, f"cannot be read ({error.strerror or error}).") from error
 
 
 def _check_fit(image: FlashImage, name: str, memory: Memory, stack_bytes: int) -> None:

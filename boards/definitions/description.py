@@ -11,7 +11,6 @@ from ...ecg.runtime.toml_file import load_toml
 from ..cores import HOST
 from .board_file import BoardFile
 from .front_ends import CHIPS, DRIVERS_FOLDER, FrontEnd, chosen_chip, configure_front_end
-from .pins import pin_number as pin_number
 
 DESCRIPTION_FILE = "board.toml"
 

@@ -2,6 +2,7 @@ import re
 import shutil
 import struct
 import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
@@ -19,12 +20,22 @@ COMPILERS = ("zig", "gcc")
 
 
 @pytest.mark.parametrize("compiler", COMPILERS)
+@pytest.mark.parametrize("board", shipped_boards())
+def test_every_shipped_board_builds_with_no_warning(firmware, board, compiler):
+    assert firmware(board, compiler).warnings == ""
+
+
+def test_building_needs_no_emulator():
+    code = "import sys, qrstkit.boards.build; print([m for m in sys.modules if '.runners' in m])"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize("compiler", COMPILERS)
 @pytest.mark.parametrize("board", ARM_BOARDS)
-def test_the_image_has_no_warnings_and_starts_with_its_vectors(firmware, board, compiler):
+def test_the_image_starts_with_its_vectors(firmware, board, compiler):
     built = firmware(board, compiler)
     memory, image = built.board.memory, built.files[2].read_bytes()
     stack_top, reset = struct.unpack_from("<II", image)
-    assert built.warnings == ""
     assert stack_top == memory.ram_origin + memory.stack_bytes
     assert reset % 2 == 1 and 0 < reset - memory.flash_origin < len(image) == built.flash_bytes
 
@@ -69,11 +80,36 @@ def test_what_does_not_fit_is_refused_with_the_shortfall_and_spares_the_last_bui
     assert (tmp_path / "out/firmware.bin").read_bytes() == built.files[2].read_bytes()
 
 
+def test_a_build_replaces_its_own_files_and_another_programs_only_by_force(firmware, tmp_path):
+    out = shutil.copytree(firmware("microbit").elf.parent, tmp_path / "out")
+    arguments = ("build", "--board", "microbit", "--out", out)
+    assert qrstkit(*arguments).status == 0
+    (out / "firmware.hex").write_text("mine")
+    assert (qrstkit(*arguments).status, (out / "firmware.hex").read_text()) == (2, "mine")
+    assert qrstkit(*arguments, "--force").status == 0
+
+
 def test_a_boards_file_cannot_take_the_place_of_the_librarys(tmp_path):
     shutil.copytree(load_board("microbit").folder, tmp_path / "board")
     (tmp_path / "board/Filters.c").touch()
     with pytest.raises(FileError, match=r"Filters\.c: .*Rename it"):
         firmware_sources(load_model(), tmp_path / "board")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("board_features.h", "#define BOARD_STORE_SIZE 1", "defines BOARD_STORE_SIZE"),
+        ("board.toml", 'buzzer = "P0.3"', "no source uses pins.buzzer"),
+        ("start.S", "", "would not be used"),
+    ],
+)
+def test_what_a_board_says_to_no_effect_is_refused_by_name(tmp_path, name, text, cause):
+    board = shutil.copytree(load_board("microbit").folder, tmp_path / "board")
+    with (board / name).open("a") as file:
+        file.write(text)
+    with pytest.raises(FileError, match=f"{name}: {cause}"):
+        firmware_sources(load_model("none", "II"), board)
 
 
 @pytest.mark.parametrize(
