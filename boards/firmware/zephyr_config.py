@@ -1,16 +1,16 @@
-"""The Zephyr application's `prj.conf` for a board, and the connection parameters in it."""
+"""What the host must know of the Zephyr application's settings."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...ecg.errors import FileError
-from ...ecg.text import decode_text
 from ..definitions.description import Board
+from ..definitions.own_sources import ZEPHYR_CONFIG_FILE, read_source
 
 ZEPHYR_FOLDER = Path(__file__).parent / "zephyr"
-#: In a board's folder: Kconfig settings that are added to `prj.conf`.
-BOARD_CONFIG_FILE = "zephyr.conf"
+#: The type of the signed field of an image that names its board, and its room in `update.c`.
+BOARD_FIELD, BOARD_FIELD_BYTES = 0xA0, 48
 
 
 @dataclass(frozen=True)
@@ -25,23 +25,17 @@ class ConnectionParameters:
     notification_bytes: int
 
 
-def project_config(board: Board) -> str:
-    """Return the text of `prj.conf`. The board's own settings come last, so that they win."""
-    config = (ZEPHYR_FOLDER / "prj.conf").read_text("utf-8")
-    path = board.folder / BOARD_CONFIG_FILE
-    return f"{config}\n{decode_text(path.read_bytes())}" if path.is_file() else config
-
-
 def connection_parameters(board: Board) -> ConnectionParameters | None:
     """Read the connection parameters of a board with a `zephyr.conf`; None for any other.
 
     Raises:
         FileError: The file gives one a value that Bluetooth does not allow.
     """
-    path = board.folder / BOARD_CONFIG_FILE
+    path = board.folder / ZEPHYR_CONFIG_FILE
     if not path.is_file():
         return None
-    settings = dict(re.findall(r"(?m)^CONFIG_(\w+)=(\S*)", project_config(board)))
+    config = read_source(ZEPHYR_FOLDER / "prj.conf") + read_source(path)
+    settings = dict(re.findall(r"(?m)^CONFIG_(\w+)=(\S*)", config))
 
     def number(key: str, lowest: int, highest: int) -> int:
         if not (settings[key].isdecimal() and lowest <= int(settings[key]) <= highest):

@@ -55,7 +55,7 @@ _UNPAIRED_CODES = (
 PAIRING_REQUIRED = (
     "the device requires pairing, which failed. Remove it in the system's Bluetooth settings "
     "if it is there, pair it, and try again. A qrstkit patch pairs with one host only: to pair "
-    "anew, which erases its store, switch it on with its button held."
+    "anew, switch it on with its button held. Its store then needs `download --key FILE`."
 )
 
 

@@ -29,10 +29,25 @@ from bumble.transport.common import AsyncPipeSink
 PATIENCE_S = 120
 
 
+class _Link(LocalLink):
+    def send_acl_data(self, sender, destination, transport, data):
+        """From the connection's own address. Bumble would give the sender's latest random one."""
+        connection, receiver = (
+            sender.le_connections.get(destination),
+            self.find_le_controller(destination),
+        )
+        if connection and receiver:
+            asyncio.get_running_loop().call_soon(
+                receiver.on_link_acl_data, connection.self_address, transport, data
+            )
+
+
 class Radio:
     def __init__(self):
         self.loop = asyncio.new_event_loop()
-        self.link = LocalLink()
+        self.link = _Link()
+        #: The address that each device last advertised, by the one that the host knows it by.
+        self.on_air = {}
         self.peripherals = []
 
     def run(self, job):
@@ -183,6 +198,7 @@ class _Scanner(_OnRadio, BaseBleakScanner):
         super().__init__(detection_callback, service_uuids)
 
     async def start(self):
+        await self._call(self.radio.central.refresh_resolving_list())
         self._listener = self._from_radio(self._heard)
         self.radio.central.on("advertisement", self._listener)
         await self._call(self.radio.central.start_scanning(active=False))
@@ -195,7 +211,12 @@ class _Scanner(_OnRadio, BaseBleakScanner):
         name = heard.data.get(AdvertisingData.COMPLETE_LOCAL_NAME)
         uuids = heard.data.get(AdvertisingData.COMPLETE_LIST_OF_128_BIT_SERVICE_CLASS_UUIDS) or []
         data = AdvertisementData(name, {}, {}, list(map(_text, uuids)), None, heard.rssi, ())
-        address = str(heard.address)
+        # As a system does, it gives a bonded device's identity in place of its private address.
+        resolver = self.radio.central.address_resolver
+        address = str(
+            (heard.address.is_resolvable and resolver.resolve(heard.address)) or heard.address
+        )
+        self.radio.on_air[address] = heard.address
         device = self.create_or_update_device(address, address, name, None, data)
         self.call_detection_callbacks(device, data)
 
@@ -219,7 +240,7 @@ class _Client(_OnRadio, BaseBleakClient):
             self._connection = None
             tell(reason)
 
-        self._connection = await self.radio.central.connect(Address(self.address))
+        self._connection = await self.radio.central.connect(self.radio.on_air[self.address])
         self._connection.on("disconnection", gone)
         self._peer = Peer(self._connection)
         await self._peer.request_mtu(517)

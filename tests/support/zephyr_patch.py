@@ -2,13 +2,19 @@
 
 import asyncio
 import itertools
+import os
 import socket
+import time
 from contextlib import suppress
+from pathlib import Path
 
+import pytest
 from bumble import hci
 from bumble.controller import Controller
 from bumble.core import BaseBumbleError
 from bumble.transport.tcp_server import open_tcp_server_transport_with_socket
+
+from .radio import PATIENCE_S
 
 _serial_numbers = itertools.count(1)
 
@@ -55,12 +61,16 @@ class _Controller(Controller):
 
 
 class ZephyrPatch:
-    """A device for `radio.add`. Its clock runs `speed` times as fast as the real one."""
+    """A device for `radio.add`. Its clock runs `speed` times as fast as the real one.
 
-    def __init__(self, program, flash_file, *options, speed=1):
-        self.command = [program, f"--flash={flash_file}", f"--rt-ratio={speed}"]
-        self.options = options
+    Before each start, `boot` is given the flash file, as a bootloader is, and returns the program.
+    """
+
+    def __init__(self, program, flash_file, *options, speed=1, boot=None):
+        self.program, self.arguments = program, [f"--flash={flash_file}", f"--rt-ratio={speed}"]
+        self.options, self.flash_file, self.boot = options, flash_file, boot
         self.address = f"C0:00:00:00:00:{next(_serial_numbers):02X}/P"
+        self.resets = 0
 
     @property
     def is_advertising(self):
@@ -68,23 +78,43 @@ class ZephyrPatch:
 
     async def switch_on(self, radio):
         self.radio = radio
+        if self.boot:
+            self.program = await asyncio.to_thread(self.boot, self.flash_file)
         listener = socket.create_server(("127.0.0.1", 0))
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.hci = await open_tcp_server_transport_with_socket(listener)
         self.controller = _Controller("zephyr", self.hci.source, self.hci.sink, radio.link)
-        # A chip has its address from the factory. Bumble routes data by the random one.
-        self.controller.public_address = self.controller.random_address = hci.Address(self.address)
+        # A chip has its address from the factory.
+        self.controller.public_address = hci.Address(self.address)
         device = f"--bt-dev=127.0.0.1:{listener.getsockname()[1]}"
-        self.process = await asyncio.create_subprocess_exec(*self.command, device, *self.options)
+        self.process = await asyncio.create_subprocess_exec(
+            self.program, *self.arguments, device, *self.options
+        )
+        self.is_on = True
         while not self.is_advertising:
             assert self.process.returncode is None, "the firmware ended"
             await asyncio.sleep(0.02)
+        self.watcher = asyncio.create_task(self._outlive())
+
+    async def _outlive(self):
+        """The process ends with status 1 at a reset, and with 0 when it powers off."""
+        status = await self.process.wait()
+        self._leave_the_air()
+        if status == 1:
+            self.resets += 1
+            await self.switch_on(self.radio)
 
     async def switch_off(self):
         """A power cut."""
+        self.watcher.cancel()
         if self.process.returncode is None:
             self.process.kill()
             await self.process.wait()
+        self._leave_the_air()
+
+    def _leave_the_air(self):
+        if self.is_on:
+            self.is_on = False
             self.time_out()
             self.controller.le_legacy_advertiser.stop()
             self.radio.link.remove_controller(self.controller)
@@ -122,3 +152,23 @@ def act_as_a_system(central):
         connection.on("security_request", lambda _: encrypt(connection))
 
     central.on("connection", connected)
+
+
+def from_environment(name, what):
+    if not (path := os.environ.get(name)):
+        pytest.skip(f"needs the Zephyr application: set {name} to {what}")
+    return Path(path)
+
+
+async def new_central(radio):
+    central = radio.new_device()
+    act_as_a_system(central)
+    await central.power_on()
+    return central
+
+
+def wait_until(is_done):
+    give_up_at = time.monotonic() + PATIENCE_S
+    while not is_done():
+        assert time.monotonic() < give_up_at
+        time.sleep(0.02)

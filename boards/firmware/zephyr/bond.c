@@ -17,9 +17,13 @@ BUILD_ASSERT(CONFIG_BT_MAX_PAIRED == 1 && !IS_ENABLED(CONFIG_BT_KEYS_OVERWRITE_O
 
 static uint32_t number;
 static bool bonded;
+/* The number of the bond that was given the key to the private addresses. One that firmware
+ * without such addresses made was not, and its host would never find the patch again. */
+static uint32_t private_number;
 
 static int load_number(const char *key, size_t length, settings_read_cb read, void *source) {
-    return read(source, &number, sizeof number) == sizeof number ? 0 : -EINVAL;
+    uint32_t *const value = key ? &private_number : &number;
+    return read(source, value, sizeof *value) == sizeof *value ? 0 : -EINVAL;
 }
 
 SETTINGS_STATIC_HANDLER_DEFINE(bond, "qrstkit/bond", NULL, load_number, NULL, NULL);
@@ -40,6 +44,8 @@ static void renew_number(void) {
 
 static void pairing_complete(struct bt_conn *conn, bool has_bonded) {
     bonded = has_bonded;
+    private_number = number;
+    settings_save_one("qrstkit/bond/private", &private_number, sizeof private_number);
     uart_service_update();
 }
 
@@ -68,6 +74,20 @@ void bond_load(bool forget) {
 
 uint32_t bond_id(void) {
     return bonded ? number : 0;
+}
+
+bool bond_is_private(void) {
+    return bonded && private_number == number;
+}
+
+static void copy_address(const struct bt_bond_info *info, void *address) {
+    bt_addr_le_copy(address, &info->addr);
+}
+
+bool bond_is_with(struct bt_conn *conn) {
+    bt_addr_le_t host = *BT_ADDR_LE_NONE;
+    bt_foreach_bond(BT_ID_DEFAULT, copy_address, &host);
+    return bt_addr_le_eq(&host, bt_conn_get_dst(conn));
 }
 
 /* With room for one key, only the bonded host can encrypt. */

@@ -10,15 +10,21 @@
 /* After boot and after a connection. From then on it advertises once a second. */
 #define FAST_ADVERTISING_S 30
 /* A host that has not encrypted by then is disconnected, since it keeps all others out. The first
- * pairing may wait for a person to agree to it. */
+ * pairing may wait for a person to agree to it, and any phone may read the battery meanwhile. */
 #define FIRST_PAIRING_S 30
-#define ENCRYPTION_S 5
+#define ENCRYPTION_S 10
 #define HURRY_S 5
+/* Enough for a host that may skip connection events to hear that the link has ended. */
+#define GOODBYE_MS 500
+
+static bool has_advertised, is_stopping;
 
 static void each_connection(void (*action)(struct bt_conn *, void *), void *argument) {
     bt_conn_foreach(BT_CONN_TYPE_LE, action, argument);
 }
 
+/* A patch without a bond has no wearer to give away, and shows its fixed address. So the host
+ * knows it by one address before pairing and after, when only that host can resolve it. */
 static void advertise(uint32_t min_interval, uint32_t max_interval) {
     const struct bt_data data[] = {
         BT_DATA_BYTES(BT_DATA_FLAGS, (BT_LE_AD_GENERAL | BT_LE_AD_NO_BREDR)),
@@ -26,9 +32,14 @@ static void advertise(uint32_t min_interval, uint32_t max_interval) {
     const struct bt_data name[] = {
         BT_DATA(BT_DATA_NAME_COMPLETE, CONFIG_BT_DEVICE_NAME, sizeof CONFIG_BT_DEVICE_NAME - 1)};
     bt_le_adv_stop();
-    const int error =
-        bt_le_adv_start(BT_LE_ADV_PARAM(BT_LE_ADV_OPT_CONN, min_interval, max_interval, NULL), data,
-                        ARRAY_SIZE(data), name, ARRAY_SIZE(name));
+    if (is_stopping) {
+        return;
+    }
+    const uint32_t options =
+        BT_LE_ADV_OPT_CONN | (bond_is_private() ? 0 : BT_LE_ADV_OPT_USE_IDENTITY);
+    const int error = bt_le_adv_start(BT_LE_ADV_PARAM(options, min_interval, max_interval, NULL),
+                                      data, ARRAY_SIZE(data), name, ARRAY_SIZE(name));
+    has_advertised |= !error;
     /* -ENOMEM: a host has just connected. */
     if (error && error != -ENOMEM) {
         printk("Advertising failed (%d)\n", error);
@@ -94,7 +105,11 @@ static void connected(struct bt_conn *conn, uint8_t error) {
         k_work_cancel_delayable(&slow_advertising);
         k_work_reschedule(&encryption_deadline,
                           K_SECONDS(bond_id() ? ENCRYPTION_S : FIRST_PAIRING_S));
-        bt_conn_set_security(conn, BT_SECURITY_L2);
+        /* Any other host is left to pair when a request is refused, as Apple asks of accessories.
+         * A request from here would also collide with the pairing that Windows begins. */
+        if (bond_is_with(conn)) {
+            bt_conn_set_security(conn, BT_SECURITY_L2);
+        }
     }
 }
 
@@ -130,4 +145,19 @@ void connection_start(bool forget_bond) {
     }
     bond_load(forget_bond);
     k_work_submit(&fast_advertising);
+}
+
+bool connection_has_advertised(void) {
+    return has_advertised;
+}
+
+static void disconnect(struct bt_conn *conn, void *unused) {
+    bt_conn_disconnect(conn, BT_HCI_ERR_REMOTE_POWER_OFF);
+}
+
+void connection_stop(void) {
+    is_stopping = true;
+    bt_le_adv_stop();
+    each_connection(disconnect, NULL);
+    k_msleep(GOODBYE_MS);
 }

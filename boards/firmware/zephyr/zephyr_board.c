@@ -2,7 +2,6 @@
 #include "zephyr_board.h"
 
 #include <string.h>
-#include <zephyr/drivers/hwinfo.h>
 #include <zephyr/drivers/rtc.h>
 #include <zephyr/drivers/watchdog.h>
 #include <zephyr/kernel.h>
@@ -14,6 +13,10 @@
 
 /* A frame does not end a sleep. The samples are taken from their queue this often. */
 #define BLOCK_MS 400
+/* The nRF52's watchdog runs on through a reset by software. MCUboot does not feed it while it
+ * erases a refused image, which takes up to 117 pages of 85 ms. */
+#define WATCHDOG_MS 20000
+BUILD_ASSERT(WATCHDOG_MS >= BOARD_WATCHDOG_MS);
 
 static K_SEM_DEFINE(woken, 0, 1);
 static const struct device *const watchdog = DEVICE_DT_GET_OR_NULL(DT_ALIAS(watchdog0));
@@ -27,27 +30,21 @@ int main(void) {
     return 0;
 }
 
-static board_reset_t read_reset_cause(void) {
-    uint32_t cause;
-    if (!IS_ENABLED(CONFIG_HWINFO) || hwinfo_get_reset_cause(&cause)) {
-        return BOARD_RESET_UNKNOWN;
-    }
-    hwinfo_clear_reset_cause();
-    /* The pin comes first, since it can set other flags too (nRF52 erratum 136). */
-    return cause & RESET_PIN          ? BOARD_RESET_PIN
-           : cause & RESET_WATCHDOG   ? BOARD_RESET_WATCHDOG
-           : cause & RESET_CPU_LOCKUP ? BOARD_RESET_FAULT
-           : cause & RESET_SOFTWARE   ? BOARD_RESET_SOFTWARE
-                                      : BOARD_RESET_POWER;
+void board_init(void) {
+    const boot_cause_t cause = chip_boot_cause();
+    reset_cause = cause.reset;
+    /* Before anything that could hang, so that a new image that does is taken back. */
+    board_watchdog_start();
+    update_start();
+    button_start();
+    /* Not after a crash, when the wearer may be lying on the button, nor when it woke the patch. */
+    connection_start(cause.is_by_hand && button_is_pressed());
 }
 
-void board_init(void) {
-    reset_cause = read_reset_cause();
-    button_start();
-    /* Not after a crash, when the wearer may happen to be lying on the button. */
-    const bool by_hand = reset_cause == BOARD_RESET_POWER || reset_cause == BOARD_RESET_PIN ||
-                         reset_cause == BOARD_RESET_UNKNOWN;
-    connection_start(by_hand && button_is_pressed());
+void board_power_off(void) {
+    board_electrode_led(false);
+    connection_stop();
+    chip_power_off();
 }
 
 board_reset_t board_reset_cause(void) {
@@ -86,12 +83,10 @@ void board_sleep(void) {
 }
 
 void board_watchdog_start(void) {
-    const struct wdt_timeout_cfg timeout = {.window = {.min = 0, .max = BOARD_WATCHDOG_MS},
+    const struct wdt_timeout_cfg timeout = {.window = {.min = 0, .max = WATCHDOG_MS},
                                             .flags = WDT_FLAG_RESET_SOC};
-    if (device_is_ready(watchdog)) {
+    if (watchdog_channel < 0 && device_is_ready(watchdog)) {
         watchdog_channel = wdt_install_timeout(watchdog, &timeout);
-    }
-    if (watchdog_channel >= 0) {
         wdt_setup(watchdog, WDT_OPT_PAUSE_HALTED_BY_DBG);
     }
 }
@@ -102,7 +97,7 @@ void board_watchdog_feed(void) {
     }
 }
 
-#if BOARD_HAS_RTC
+#ifdef CONFIG_RTC
 static const struct device *const calendar = DEVICE_DT_GET(DT_ALIAS(rtc));
 
 uint64_t board_rtc_read(void) {

@@ -1,11 +1,16 @@
-/* The application as a Linux process: no front end, and a button and a battery set by options. */
+/* The application as a Linux process: a button and a battery set by options, and no chip. */
+#include <stddef.h>
+#include <zephyr/bluetooth/crypto.h>
 #include <zephyr/drivers/adc/adc_emul.h>
 #include <zephyr/drivers/gpio/gpio_emul.h>
 #include <zephyr/kernel.h>
+#include <zephyr/settings/settings.h>
 
 #include "board_optional.h"
 #include "cmdline.h"
+#include "posix_board_if.h"
 #include "posix_native_task.h"
+#include "zephyr_board.h"
 
 #define PRESS_MS 300
 
@@ -44,12 +49,31 @@ static void set_inputs(void *a, void *b, void *c) {
 
 K_THREAD_DEFINE(inputs, 1024, set_inputs, NULL, NULL, NULL, 0, 0, 0);
 
-bool board_front_end_present(void) {
-    return false;
+static uint64_t serial_number;
+
+static int load_serial(const char *key, size_t length, settings_read_cb read, void *source) {
+    return read(source, &serial_number, sizeof serial_number) < 0 ? -EINVAL : 0;
 }
 
-void board_front_end_start(void) {
+SETTINGS_STATIC_HANDLER_DEFINE(serial, "qrstkit/serial", NULL, load_serial, NULL, NULL);
+
+/* A process has no chip, so the number is drawn once, and kept in its flash. */
+uint64_t board_serial_number(void) {
+    if (!serial_number) {
+        bt_rand(&serial_number, sizeof serial_number);
+        settings_save_one("qrstkit/serial", &serial_number, sizeof serial_number);
+    }
+    return serial_number;
 }
 
-void board_front_end_stop(void) {
+boot_cause_t chip_boot_cause(void) {
+    return (boot_cause_t){.reset = BOARD_RESET_POWER, .is_by_hand = true};
+}
+
+uint32_t board_crash_address(void) {
+    return 0;
+}
+
+void chip_power_off(void) {
+    posix_exit(0);
 }

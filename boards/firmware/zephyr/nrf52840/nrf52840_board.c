@@ -1,10 +1,20 @@
-/* What the driver nrf52-dma needs of Zephyr. */
+/* The chip's serial number, and what the driver nrf52-dma needs of Zephyr. */
+#include <zephyr/drivers/hwinfo.h>
 #include <zephyr/kernel.h>
+#include <zephyr/sys/byteorder.h>
 
+#include "board_optional.h"
 #include "nrf52_dma.h"
 
 /* Below the radio's interrupts. */
 #define FRAME_PRIORITY 5
+
+/* FICR's DEVICEID, which tells nothing of the Bluetooth address. */
+uint64_t board_serial_number(void) {
+    uint8_t id[8] = {0};
+    hwinfo_get_device_id(id, sizeof id);
+    return sys_get_be64(id);
+}
 
 void nrf52_delay_us(uint32_t microseconds) {
     if (microseconds < NRF52_SHORTEST_SLEEP_US || k_is_in_isr()) {
