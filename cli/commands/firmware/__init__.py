@@ -1,7 +1,7 @@
 """Commands that turn a model into firmware or a C library."""
 
 from ...registry import Command, Job
-from . import boards, build, export, flash, zephyr
+from . import boards, build, export, flash, update, zephyr
 
 JOB = Job(
     "Firmware",
@@ -11,5 +11,8 @@ JOB = Job(
         Command("flash", flash.flash, example="build"),
         Command("export", export.export, example="qrstkit-lib --model three-lead"),
         Command("zephyr", zephyr.zephyr, example="patch-app"),
+        Command(
+            "update", update.update, example="ble://my-patch build/patch/zephyr/zephyr.signed.bin"
+        ),
     ],
 )
