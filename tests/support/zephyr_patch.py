@@ -90,17 +90,17 @@ class ZephyrPatch:
         self.process = await asyncio.create_subprocess_exec(
             self.program, *self.arguments, device, *self.options
         )
-        self.is_on = True
+        self.is_on, self.watcher = True, asyncio.create_task(self._outlive())
         while not self.is_advertising:
             assert self.process.returncode is None, "the firmware ended"
             await asyncio.sleep(0.02)
-        self.watcher = asyncio.create_task(self._outlive())
 
     async def _outlive(self):
         """The process ends with status 1 at a reset, and with 0 when it powers off."""
         status = await self.process.wait()
+        has_advertised = self.controller.advertising_interval_ms is not None
         self._leave_the_air()
-        if status == 1:
+        if status == 1 and has_advertised:
             self.resets += 1
             await self.switch_on(self.radio)
 
