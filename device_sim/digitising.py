@@ -55,8 +55,9 @@ def digitise_stream(
 ) -> Iterator[NDArray[np.int32]]:
     """Yield the counts of `digitise` in pieces, in bounded memory."""
     recording = open_recording(recording).select(leads)
-    is_filtered = recording.high_pass_hz >= STRONG_HIGH_PASS_HZ
-    pieces = _without_high_pass(recording) if is_filtered else recording.pieces()
+    pieces = recording.pieces()
+    if recording.high_pass_hz >= STRONG_HIGH_PASS_HZ:
+        pieces, front_end = _with_one_high_pass(recording, front_end)
     if front_end:
         pieces = _through_front_end(pieces, recording.rate_hz, front_end)
     pieces = _centred(resample_pieces(pieces, recording.rate_hz, adc.rate_hz), adc)
@@ -69,17 +70,18 @@ def digitise_stream(
     return _with_offsets(pieces, drawn_mv, limit_mv, adc)
 
 
-def _without_high_pass(recording: RecordingStream) -> Iterator[Piece]:
+def _with_one_high_pass(recording: RecordingStream, front_end: str) -> tuple[Iterator[Piece], str]:
+    """Undo the declared high-pass or, if it is too strong, let it stand for the front end's."""
     # Here, since SciPy's filters take longer to load than a short recording takes to replay.
     from ..ecg.reference.high_pass import MARGIN_S, declared_high_pass
 
     if not (high_pass := declared_high_pass(recording)):
-        yield from recording.pieces()
-        return
-    margin = math.ceil(MARGIN_S * recording.rate_hz)
-    size = max(PIECE_SAMPLES, 2 * margin)
-    for block, start, stop in with_margins(recording.pieces(), size, margin, margin):
-        yield high_pass.undo(block, recording.rate_hz)[start:stop]
+        stages = zip(front_end.split(","), parse_front_end(front_end), strict=False)
+        return recording.pieces(), ",".join(text for text, s in stages if s.kind != "highpass")
+    rate_hz = recording.rate_hz
+    margin = math.ceil(MARGIN_S * rate_hz)
+    blocks = with_margins(recording.pieces(), max(PIECE_SAMPLES, 2 * margin), margin, margin)
+    return (high_pass.undo(block, rate_hz)[start:stop] for block, start, stop in blocks), front_end
 
 
 def _through_front_end(pieces: Iterable[Piece], rate_hz: float, front_end: str) -> Iterator[Piece]:

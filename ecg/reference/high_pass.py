@@ -11,7 +11,6 @@ The scores were fitted by tests/bench/fit_high_pass.py, on folds 1 to 8 of PTB-X
 import math
 from dataclasses import dataclass
 from functools import cache
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -35,13 +34,15 @@ WEIGHTS_FILE = Path(__file__).with_name("high_pass.npy")
 #: Butterworth filters, as (order, whether it ran backwards too). Order 0 stands for one so steep
 #: that it left the beats as they were.
 KINDS = ((0, True), (1, True), (2, True), (1, False), (2, False), (4, False))
+#: Above this corner, a slightly wrong kind would move the angle by tens of degrees.
+HIGHEST_CORNER_HZ = 1.5
 #: How much of its neighbours a stretch needs for `undo` to give the same in it as in the whole.
 MARGIN_S = 10.0
 
 # Nothing is restored under this frequency, which is below any heart rate.
 _LOWEST_HZ, _LOWEST_ORDER = 0.35, 5
-# The kind is judged from so many windows with beats, among so many of the first.
-_WINDOWS, _MOST_WINDOWS = 6, 360
+# The kind is judged from so many windows with clear beats. Without any, it is a usual one.
+_WINDOWS, _CHANCES_UNSEEN = 6, np.array([0, 1, 1, 1, 1, 0]) / 4
 _SMALLEST_WAVE_MV = 0.03
 _STRIDE, _STILL_S = 5, 1.0
 
@@ -64,15 +65,23 @@ class HighPass:
 
 
 def declared_high_pass(recording: RecordingStream) -> HighPass | None:
-    """Identify a recording's filter. None if it declares none that matters, or has no beats."""
-    if recording.high_pass_hz < STRONG_HIGH_PASS_HZ:
-        return None
+    """Identify a recording's filter. None if it is too weak to matter, or too strong to undo."""
     rate_hz, corner_hz = recording.rate_hz, recording.high_pass_hz
-    size = math.ceil(WINDOW_S * rate_hz)
-    windows = (w for w in islice(recording.pieces(size), _MOST_WINDOWS) if 2 * len(w) > size)
-    found = (restored_beats(window_mv, rate_hz, corner_hz) for window_mv in windows)
-    if not (beats := list(islice((beat for beat in found if beat is not None), _WINDOWS))):
+    if not STRONG_HIGH_PASS_HZ <= corner_hz <= HIGHEST_CORNER_HZ:
         return None
+    size = math.ceil(WINDOW_S * rate_hz)
+    beats: list[Floats] = []
+    due = 0
+    for index, window_mv in enumerate(recording.pieces(size)):
+        if index >= due and 2 * len(window_mv) > size:
+            # Hours without a beat are searched in ever longer strides.
+            due = index + 1 + index // 50
+            if (beat := restored_beats(window_mv, rate_hz, corner_hz)) is not None:
+                beats.append(beat)
+        if len(beats) == _WINDOWS:
+            break
+    if not beats:
+        return HighPass(corner_hz, _CHANCES_UNSEEN)
     scores = np.mean([shape_terms(beat) for beat in beats], axis=0) @ _weights()
     return HighPass(corner_hz, softmax(scores))
 

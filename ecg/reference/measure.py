@@ -22,7 +22,7 @@ from .beats import detect_beats
 from .delineation import WaveBounds, delineate
 from .electrodes import judge_electrodes, judge_t_vector, noisy_electrodes
 from .filters import RATE_HZ, filter_window, mend, smooth_beat
-from .high_pass import declared_high_pass
+from .high_pass import HIGHEST_CORNER_HZ, declared_high_pass
 from .miswiring import ARMS_SWAPPED, likely_mistake, refusal_for
 from .quality import (
     TOO_FEW_BEATS,
@@ -87,6 +87,8 @@ class Measurement:
     beat: MeasuredBeat | None = None
     #: Pacemaker spikes were found, and cut out before measuring.
     paced: bool = False
+    #: The window is "miswired", and its likely mistake is that of the two arms.
+    arms_swapped: bool = False
     #: The likely mistake of a "miswired" window, such as "RA and LA swapped".
     wiring_fault: str | None = None
     #: Why the window was refused, as a sentence, and the leads at fault if it is only some.
@@ -97,11 +99,6 @@ class Measurement:
     #: If not, the recording's units were a guess, and what is named in mV here has no known scale.
     amplitudes_known: bool = True
 
-    @property
-    def arms_swapped(self) -> bool:
-        """Whether the window was refused because the arm electrodes seem to be swapped."""
-        return self.wiring_fault == str(ARMS_SWAPPED)
-
     def refused(self, refusal: Refusal) -> "Measurement":
         """Return this window, which has no figures yet, with a reason for having none."""
         return replace(
@@ -110,6 +107,7 @@ class Measurement:
             reason=refusal.reason,
             faulty_leads=refusal.leads,
             wiring_fault=refusal.wiring_fault,
+            arms_swapped=refusal.wiring_fault == str(ARMS_SWAPPED),
         )
 
 
@@ -128,7 +126,8 @@ def measure(
         A result for each window, refused ones too. A recording under 10 s gives one "too_short".
 
     Raises:
-        FileError: The file cannot be read, lacks a lead, or is sampled at under 100 Hz.
+        FileError: The file cannot be read, lacks a lead, is sampled at under 100 Hz, or declares a
+            high-pass over 1.5 Hz.
     """
     return list(measure_stream(recording, vcg=vcg, wiring_checked=wiring_checked))
 
@@ -152,6 +151,12 @@ def measure_through(
             recording.source or recording.name,
             f"is sampled at {recording.rate_hz:g} Hz. "
             f"The angle needs at least {LOWEST_RATE_HZ:g} Hz.",
+        )
+    if recording.high_pass_hz > HIGHEST_CORNER_HZ:
+        raise FileError(
+            recording.source or recording.name,
+            f"declares a high-pass at {recording.high_pass_hz:g} Hz, which leaves too little of "
+            f"the T wave. The angle needs one of {HIGHEST_CORNER_HZ:g} Hz or less.",
         )
     judge = partial(_judged, leads=recording.leads, to_xyz=to_xyz, wiring_checked=wiring_checked)
     return _measure_windows(recording, source, judge)

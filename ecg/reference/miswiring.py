@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..leads import INDEPENDENT_LEADS
-from ..wiring import ELECTRODES, WiringFault, wiring_faults
+from ..wiring import ELECTRODES, TO_ELECTRODES, TO_LEADS, WiringFault, wiring_faults
 from .delineation import WaveBounds
 from .filters import samples, smooth_beat
 from .quality import Refusal
@@ -46,6 +46,7 @@ class Mistake:
 
     text: str
     mixing: Floats
+    #: Whether it is suspected readily: it is common, or does much harm.
     is_usual: bool
 
 
@@ -71,7 +72,17 @@ def mistakes() -> tuple[Mistake, ...]:
         for mixing in (swap(a, b) @ swap(b, c), swap(b, c) @ swap(a, b)):
             found.append(Mistake(f"{a}, {b} and {c} rotated", mixing, are_near(a, b, c)))
     reversal = swap("V1", "V6") @ swap("V2", "V5") @ swap("V3", "V4")
-    return (*found, Mistake("V1 to V6 reversed", reversal, False))
+    found.append(Mistake("V1 to V6 reversed", reversal, False))
+    # A loose limb electrode leaves a heartbeat in every lead, so only the beat's shape shows it.
+    # That of LA or LL hardly moves the angle, and looks like many a sound heart.
+    for place, name in enumerate(ELECTRODES[:3]):
+        connected = np.diag(np.arange(len(ELECTRODES)) != place)
+        mixing = TO_ELECTRODES @ connected @ TO_LEADS
+        found.append(Mistake(f"{name} disconnected", mixing, name == "RA"))
+    for name in chest:
+        gains = np.where(np.equal(INDEPENDENT_LEADS, name), 2.0, 1.0)
+        found.append(Mistake(f"{name} at twice its size", np.diag(gains), False))
+    return (*found, Mistake("V1 to V6 at half their size", np.diag([1, 1, *[0.5] * 6]), True))
 
 
 def likely_mistake(beat_mv: Floats, bounds: WaveBounds) -> str | None:

@@ -87,7 +87,10 @@ def fit(beats_mv, rng):
     }
     weights = {k: rng.normal(0, s[0] ** -0.5, s).astype(np.float32) for k, s in shapes.items()}
     mean, square = ({k: np.zeros_like(w) for k, w in weights.items()} for _ in range(2))
-    mixings = np.array([mistake.mixing for mistake in mistakes()], np.float32)
+    # The loss gives the likelihood ratio only if each mistake's inverse is among the rivals too.
+    forward = np.array([mistake.mixing for mistake in mistakes()])
+    both = np.round([*forward, *np.linalg.inv(forward)], 6) + 0.0
+    mixings = np.unique(both, axis=0).astype(np.float32)
     fooled = np.ones(len(mixings))
     batches = len(beats_mv) // BATCH
     for epoch in range(EPOCHS):

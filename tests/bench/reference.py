@@ -1,8 +1,8 @@
 """The reference measurement against published angles and against cardiologists' wave marks.
 
-    QRSTKIT_DATA=FOLDER PYTHONPATH=tests python tests/bench/reference.py [ludb]
+    QRSTKIT_DATA=FOLDER PYTHONPATH=tests python tests/bench/reference.py [angles] [stability] [ludb]
 
-FOLDER holds ptbxl/, ludb/ and published_angles.csv. With `ludb`, only the marks are compared.
+FOLDER holds ptbxl/, ludb/ and published_angles.csv.
 """
 
 import csv
@@ -97,10 +97,13 @@ def main():
     ludb = sorted((root / "ludb").rglob("*.hea"))
     if not (ptbxl and ludb and (root / "published_angles.csv").exists()):
         sys.exit("Set QRSTKIT_DATA to a folder that holds ptbxl, ludb and published_angles.csv.")
-    if sys.argv[1:] != ["ludb"]:
+    parts = sys.argv[1:] or ["angles", "stability", "ludb"]
+    if "angles" in parts:
         report_angles(ptbxl, root / "published_angles.csv")
+    if "stability" in parts:
         report_stability(ptbxl[::5])
-    report_bounds(ludb)
+    if "ludb" in parts:
+        report_bounds(ludb)
 
 
 if __name__ == "__main__":

@@ -84,6 +84,11 @@ def wiring(sound):
         score(title, sound, [lambda r, f=spoil, g=group: f(r, *g) for group in groups])
     inversions = [lambda r, n=lead: with_lead(r, n, np.negative) for lead in INDEPENDENT_LEADS]
     score("a lead inverted", sound, inversions)
+    for name in ELECTRODES[:3]:
+        loose = {name: RNG.normal(0, 0.02, 5000)}
+        score(f"{name} disconnected", sound, lambda r, x=loose: rewired(r, lambda _: x), [name])
+    halved = [1, 1, *[0.5] * 6]
+    score("V1 to V6 halved", sound, lambda r: replace(r, signals_mv=r.signals_mv * halved))
     score(
         "V1 to V6 identical",
         sound,
@@ -234,7 +239,7 @@ PARTS = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--records", type=int, default=300)
+    parser.add_argument("--records", type=int, default=100)
     parser.add_argument("--folds", type=int, nargs="+", default=[9, 10])
     options = parser.parse_args()
     paths = sorted((DATA / "ptbxl").rglob("*_hr.hea"))

@@ -54,7 +54,7 @@ def bound_errors_ms(header):
         ("QT", "T offset", measures.qt_ms, beat.bounds.t_offset),
     ):
         for way in ("median lead", "outermost lead"):
-            if {("QRS onset", way), (end, way)} <= errors_ms.keys():
+            if found_ms and {("QRS onset", way), (end, way)} <= errors_ms.keys():
                 # Each mark lies at our bound, less that bound's error.
                 marked_ms = 1000 * (sample - beat.bounds.qrs_onset) / beat.rate_hz
                 marked_ms -= errors_ms[end, way] - errors_ms["QRS onset", way]

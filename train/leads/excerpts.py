@@ -11,6 +11,7 @@ from ...ecg.errors import FileError, QrstkitError
 from ...ecg.leads import FRANK_LEADS, INDEPENDENT_LEADS, KORS
 from ...ecg.recording import Recording
 from ...ecg.sanity import LOWEST_RATE_HZ
+from ..data.examples import check_recorded
 from ..data.folds import ONLY_TEST_FOLDS, in_test_folds
 from ..data.identity import identify
 from .band import RATE_HZ, in_band
@@ -45,16 +46,6 @@ class Excerpt:
 def patient_of(recording: Recording) -> str:
     """Return the id of a recording's patient, as `identify` gives it."""
     return identify(recording).patient
-
-
-def check_recorded(recording: Recording) -> None:
-    """Raise FileError if any lead of `recording` is an estimate, and so nothing to learn from."""
-    if recording.derived_leads:
-        raise FileError(
-            recording.source or recording.name,
-            f"has derived leads ({', '.join(recording.derived_leads)}), which are estimates and no "
-            "training data. Use a recording in which they were recorded.",
-        )
 
 
 def excerpt_of(recording: Recording, leads: Sequence[str]) -> Excerpt:

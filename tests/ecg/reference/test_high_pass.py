@@ -6,6 +6,7 @@ import pytest
 from qrstkit import find_recordings, measure, read_recording, synthetic_ecg
 from qrstkit.device_sim.adc import DEFAULT_ADC
 from qrstkit.device_sim.digitising import digitise
+from qrstkit.ecg.errors import FileError
 from qrstkit.ecg.leads import INDEPENDENT_LEADS
 from qrstkit.ecg.reference.high_pass import KINDS, HighPass
 from support.spoilt_ecgs import high_passed
@@ -50,9 +51,16 @@ def test_a_gap_stays_a_gap_and_a_still_lead_stays_still(long_ecg):
     assert (restored_mv[2001:3000, 1] == 2.0).all()
 
 
-def test_a_carts_own_filter_and_a_recording_without_beats_are_left_alone(long_ecg):
-    short = replace(long_ecg, signals_mv=long_ecg.signals_mv[:2500])
-    noise = replace(short, signals_mv=np.random.default_rng(0).normal(0, 0.1, (2500, 3)))
-    for recording, corner_hz in ((short, 0.05), (noise, 0.5)):
-        declared = replace(recording, high_pass_hz=corner_hz)
-        assert (digitise(declared, short.leads) == digitise(recording, short.leads)).all()
+def test_a_carts_own_filter_is_left_alone():
+    recording = synthetic_ecg().recording
+    declared = replace(recording, high_pass_hz=0.05)
+    assert (digitise(declared, ["I"]) == digitise(recording, ["I"])).all()
+
+
+def test_a_filter_too_strong_to_undo_is_no_reference_and_stands_for_the_front_ends():
+    recording = synthetic_ecg().recording
+    declared = replace(recording, high_pass_hz=7.0)
+    with pytest.raises(FileError, match="high-pass at 7 Hz"):
+        measure(declared)
+    once = digitise(declared, ["I"], "highpass=7:2,notch=50")
+    assert (once == digitise(recording, ["I"], "notch=50")).all()

@@ -14,8 +14,8 @@ from ....ecg.reference.delineation import WaveBounds
 from ....ecg.reference.filters import RATE_HZ, filter_window, samples
 from ....ecg.reference.high_pass import declared_high_pass
 from ....ecg.reference.measure import measure
+from ...data.examples import check_recorded
 from ...data.identity import identify
-from ..excerpts import check_recorded
 
 # The stretch before the QRS onset from which the reference takes its origin.
 _ORIGIN = (samples(0.04), samples(0.015))
