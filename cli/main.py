@@ -1,6 +1,8 @@
 """The `qrstkit` command. Each subcommand imports what it needs only when it runs."""
 
+import atexit
 import errno
+import gc
 import io
 import sys
 from typing import NoReturn
@@ -11,6 +13,8 @@ from .interrupts import sigterm_as_exit
 from .output.terminal import complain
 from .registry import build_app
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 app = build_app(
     "The spatial QRS-T angle on a patch with few electrodes, bit for bit from host to device.",
     [job.JOB for job in (start, recordings, models, checks, firmware, devices, leads, change)],
@@ -18,6 +22,9 @@ app = build_app(
 
 
 def main() -> None:
+    # Imports make a million objects that are no garbage, and Python would search them many times.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     # An encoding without ° or µ must not cost the results.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")

@@ -36,8 +36,6 @@ def resample_pieces(pieces: Iterable[Piece], from_hz: float, to_hz: float) -> It
 
 
 def _resample_block(signals: Piece, up: int, down: int, exact_ratio: float) -> Piece:
-    from scipy.signal import resample_poly
-
     count = min(-(-len(signals) * up // down), math.ceil(len(signals) * exact_ratio - 1e-6))
     result = np.full((count, signals.shape[1]), np.nan)
     for column, signal in enumerate(signals.T):
@@ -49,14 +47,26 @@ def _resample_block(signals: Piece, up: int, down: int, exact_ratio: float) -> P
         level = bridged[0]
         result[:, column] = level
         if len(signal) > 1:
-            # An odd reflection continues both the level and the slope past each end.
-            result[:, column] += resample_poly(
-                bridged - level, up, down, window=_low_pass(up, down), padtype="antireflect"
-            )[:count]
+            result[:, column] += _polyphase(bridged - level, up, down, count)
         if missing.any():
             result[missing[np.arange(count) * down // up], column] = np.nan
             # A gap shorter than the new sampling period must not vanish.
             result[np.minimum(np.flatnonzero(missing) * up // down, count - 1), column] = np.nan
+    return result
+
+
+def _polyphase(signal: NDArray[np.float64], up: int, down: int, count: int) -> NDArray[np.float64]:
+    """As SciPy's `resample_poly`, whose import takes as long as all else in a short command."""
+    phases = _low_pass(up, down)
+    length, centre = phases.shape[1], _ZERO_CROSSINGS * max(up, down)
+    # An odd reflection continues both the level and the slope past each end.
+    padded = np.pad(signal, (length - 1, length), "reflect", reflect_type="odd")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, length)
+    result = np.empty(count)
+    for first in range(min(up, count)):
+        newest, phase = divmod(first * down + centre, up)
+        outputs = result[first::up]
+        np.einsum("ij,j->i", windows[newest::down][: len(outputs)], phases[phase], out=outputs)
     return result
 
 
@@ -68,11 +78,11 @@ def _bridge(signal: NDArray[np.float64], missing: NDArray[np.bool_]) -> NDArray[
 
 @lru_cache(maxsize=8)
 def _low_pass(up: int, down: int) -> NDArray[np.float64]:
-    from scipy.signal import firwin
-
+    """A Kaiser-windowed sinc as (phases, taps), with the newest sample's tap last."""
     period = max(up, down)
-    taps = firwin(2 * _ZERO_CROSSINGS * period + 1, 1 / period, window=("kaiser", _KAISER_BETA))
+    places = np.arange(-_ZERO_CROSSINGS * period, _ZERO_CROSSINGS * period + 1)
+    taps = np.sinc(places / period) * np.kaiser(len(places), _KAISER_BETA)
+    phases = np.pad(taps, (0, -len(taps) % up)).reshape(-1, up).T[:, ::-1]
     # Each output sample uses one phase of the filter. Unless all phases have the same gain at
     # 0 Hz, an electrode offset of 300 mV turns into a ripple as large as a P wave.
-    phase = np.arange(len(taps)) % up
-    return taps / (up * np.bincount(phase, weights=taps)[phase])
+    return np.ascontiguousarray(phases / phases.sum(axis=1, keepdims=True))

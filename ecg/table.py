@@ -63,6 +63,9 @@ class Table:
         """Whole numbers, which every row must have. Thousands may be grouped."""
         values = []
         for text, line in zip(self.texts(title), self.lines, strict=True):
+            if text.isdecimal() and len(text) <= 30:
+                values.append(int(text))
+                continue
             whole = re.fullmatch(r"(\d{1,3}(?:([.,'’\s])\d{3})(?:\2\d{3})*|\d+)(?:[.,]0+)?", text)
             if not whole or len(text) > 30:
                 raise self._bad_cell(title, text, line, "a whole number")

@@ -3,14 +3,14 @@
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
 from typing import Literal
 
 from ..errors import FileError
-from ..table import read_table
+from ..table import Table, read_table
 
 TRAINING_FOLDS = range(1, 9)
 TEST_FOLDS = (9, 10)
@@ -58,11 +58,29 @@ def record_info(path: str | os.PathLike[str]) -> RecordInfo | None:
     Raises:
         FileError: The table is damaged.
     """
+    place = _place(path)
+    return listed_records(place[0]).get(place[1]) if place else None
+
+
+def wearer_info(path: str | os.PathLike[str]) -> RecordInfo | None:
+    """As `record_info`, for the sex and the age. It parses one row, and so may lack the date.
+
+    Parsing the whole table takes longer than replaying a record.
+    """
+    if not (place := _place(path)):
+        return None
+    status = place[0].stat()
+    table, superclasses, rows = _indexed(place[0], (status.st_mtime_ns, status.st_size))
+    own = rows.get(place[1], [])
+    table = replace(table, rows=[table.rows[n] for n in own], lines=[table.lines[n] for n in own])
+    return _parsed(table, superclasses).get(place[1])
+
+
+def _place(path: str | os.PathLike[str]) -> tuple[Path, int] | None:
+    """The table and the id of a record."""
     name = _RECORD_NAME.fullmatch(Path(path).name)
     table = find_table(Path(path).parent) if name else None
-    if name is None or table is None:
-        return None
-    return listed_records(table).get(int(name[1]))
+    return (table, int(name[1])) if name and table else None
 
 
 def find_table(folder: str | os.PathLike[str]) -> Path | None:
@@ -105,12 +123,27 @@ def _preference(path: Path) -> tuple[bool, bool]:
     return path.with_suffix(".dat").exists(), path.stem.endswith("_hr")
 
 
-@lru_cache(maxsize=4)
-def _read_records(path: Path, version: tuple[int, int]) -> dict[int, RecordInfo]:
-    superclasses = _superclasses(path.with_name(STATEMENTS_NAME))
+@lru_cache(maxsize=2)
+def _indexed(
+    path: Path, version: tuple[int, int]
+) -> tuple[Table, dict[str, str], dict[int, list[int]]]:
+    """The table, each statement's class, and the rows of each id."""
     table = read_table(path, required=("ecg_id", "patient_id", "strat_fold"))
     if not table.rows:
         raise FileError(path, "lists no record. Restore the original table.")
+    places: dict[int, list[int]] = {}
+    for row, ecg_id in enumerate(table.integers("ecg_id")):
+        places.setdefault(ecg_id, []).append(row)
+    return table, _superclasses(path.with_name(STATEMENTS_NAME)), places
+
+
+@lru_cache(maxsize=4)
+def _read_records(path: Path, version: tuple[int, int]) -> dict[int, RecordInfo]:
+    return _parsed(*_indexed(path, version)[:2])
+
+
+def _parsed(table: Table, superclasses: dict[str, str]) -> dict[int, RecordInfo]:
+    path = table.path
     records: dict[int, RecordInfo] = {}
     for line, ecg_id, patient_id, fold, statements, sex, age, recorded in zip(
         table.lines,

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import firwin, resample_poly
 
 from qrstkit.ecg.resampling import resample
 
@@ -55,3 +56,14 @@ def test_flat_and_empty_leads_stay_exactly_so(rate_hz):
 @pytest.mark.parametrize(("samples", "expected"), [(0, 0), (1, 1), (2, 1), (5, 3)])
 def test_a_very_short_signal_is_resampled_too(samples, expected):
     assert resample(np.ones((samples, 1)), 500, 250).tolist() == [[1.0]] * expected
+
+
+@pytest.mark.parametrize("length", [2, 7, 3000])
+@pytest.mark.parametrize(("up", "down"), [(1, 2), (5, 2), (25, 36), (125, 128)])
+def test_it_is_scipys_polyphase_filter(up, down, length):
+    signal = np.r_[0, np.random.default_rng(0).normal(size=length - 1)]
+    taps = firwin(20 * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 7))
+    phase = np.arange(len(taps)) % up
+    taps /= up * np.bincount(phase, weights=taps)[phase]
+    expected = resample_poly(signal, up, down, window=taps, padtype="antireflect")
+    np.testing.assert_allclose(resample(signal[:, None], down, up)[:, 0], expected, atol=1e-12)
