@@ -8,6 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-versi
 JOBS ?= auto
 # Small matrices gain nothing from threads, and the tests already fill the cores.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
+SAY_IF_MISSING = $(BIN)/python -c 'from importlib.util import find_spec; find_spec("$(1)") or print("$(2) could not be installed for this Python and platform. Its tests are skipped, and the rest run.")'
 C_SOURCES = $(shell find boards tests -name '*.[ch]')
 
 # What needs no data, no TensorFlow and no emulated board.
@@ -19,6 +20,8 @@ demo: .venv/base.installed
 	$(QRSTKIT) demo
 
 test: .venv/extras.installed
+	@$(call SAY_IF_MISSING,tensorflow,TensorFlow)
+	@$(call SAY_IF_MISSING,tflite_micro,TFLite Micro)
 	$(PYTEST) -n $(JOBS) --dist worksteal
 
 quick: .venv/extras.installed
@@ -59,7 +62,12 @@ $(BIN)/python:
 
 .venv/extras.installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing qrstkit and its extras into .venv, which takes a few minutes."
-	$(INSTALL) -e '.[train,verify,flash,cluster,lsl,dev]'
+	$(INSTALL) -e '.[flash,cluster,lsl,dev]' optuna scikit-learn
+	@# These two are not built for every Python and platform. pip's reason is kept in the logs.
+	@for extra in train verify; do \
+		$(INSTALL) -e ".[$$extra]" 2>.venv/$$extra.log || \
+		echo "The extra '$$extra' is not to be had here: see .venv/$$extra.log."; \
+	done
 	@touch $@ .venv/base.installed
 
 include models.mk leads.mk
