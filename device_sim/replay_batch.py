@@ -117,8 +117,6 @@ def _as_recorded(
                 f"was recorded with another model, {log.info.model_hash[:12]}. "
                 "For the results that were given then, name its bundle with --model."
             )
-        if log.info.test_signal:
-            warning = "holds the firmware's test signal, and no one's ECG."
     collected = collect(recording.name, replay_stream(recording, bundle, settings=settings))
     return _Replayed(recording.name, collected, (bundle.source, bundle.hash), warning=warning)
 

@@ -1,4 +1,4 @@
-"""The most that a recording's file may ask for. docs/data.md states each of these."""
+"""The most that a recording's file may ask for."""
 
 from pathlib import Path
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from .datasets.ptbxl import one_path_per_record
 from .errors import FileError, UnavailableError
-from .formats.channels import assemble, unreadable
+from .formats.channels import assemble, out_of_memory, unreadable
 from .formats.corrections import with_units
 from .formats.empty_leads import with_empty_leads_derived
 from .formats.folders import Listing, SkippedFile, list_folder
@@ -78,7 +78,7 @@ def open_recording(
     except OSError as error:
         raise unreadable(file, error) from error
     except MemoryError:
-        raise FileError(file, "is too long to fit in memory. Cut it into parts.") from None
+        raise out_of_memory(file) from None
     return replace(stream, header=replace(stream.header, notes=notes))
 
 

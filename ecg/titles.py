@@ -34,9 +34,12 @@ _TIME_WORDS = _words(
     "čas idő zaman timp время час χρόνος 时间 時間 時刻 시간"
 )
 _CHANNEL_WORDS = _words("ch chan channel kanal canal voie signal voltage value amplitude канал")
-_COUNTER_WORDS = _words("index idx sample samples n no nr num number nseq seq counter row unnamed")
+_COUNTER_WORDS = _words(
+    "index idx sample samples n no nr num number nseq seq sequence counter cnt packet frame "
+    "row unnamed"
+)
 _OTHER_WORDS = _words(
-    "acc accel accelerometer gyro mag eeg emg eog eda gsr ppg pleth resp respiration temp "
+    "acc accel accelerometer gyro mag eeg emg eog eda gsr ppg pleth resp rsp skt respiration temp "
     "temperature battery batt vbatt vsensebatt hr ecgtohr bpm rr ibi spo2 status quality sqi flag "
     "marker event trigger annotation label id off loff leadoff impedance amp dur duration peaks "
     "angle deg age sex other digital"
@@ -46,10 +49,13 @@ _SECONDS = {
     **dict.fromkeys(
         _words("s sec secs second seconds sek sekunden secondes segundos с сек 秒"), 1.0
     ),
-    **dict.fromkeys(_words("ms msec millis millisecond milliseconds millisecs мс 毫秒"), 1e-3),
-    **dict.fromkeys(_words("us µs usec micros microsecond microseconds мкс"), 1e-6),
+    **dict.fromkeys(
+        _words("ms msec millis millisec millisecond milliseconds millisecs мс 毫秒"), 1e-3
+    ),
+    **dict.fromkeys(_words("us µs usec micros microsec microsecond microseconds мкс"), 1e-6),
     **dict.fromkeys(_words("ns nanos nanosecond nanoseconds"), 1e-9),
-    **dict.fromkeys(_words("min minutes"), 60.0),
+    **dict.fromkeys(_words("min mins minutes"), 60.0),
+    **dict.fromkeys(_words("hrs hours"), 3600.0),
 }
 _ELECTRODE_PAIRS = {"la-ra": "I", "ll-ra": "II", "ll-la": "III"}
 _ELECTRODES = frozenset(("ra", "la", "ll", "rl"))
@@ -132,6 +138,11 @@ def _unglued(words: list[str]) -> list[str]:
         last = parted[-1] if parted else ""
         if last in ("v", "a") and is_known_lead(canonical_lead(last + word)):
             word = parted.pop() + word
+        # An amplifier's or a channel's number may follow the quantity, as in RSP100C.
+        if (numbered := re.fullmatch(r"([a-z]{3,})\d+[a-z]?", word)) and numbered[
+            1
+        ] in _OTHER_WORDS:
+            word = numbered[1]
         glued = _GLUED.fullmatch(word)
         known = word in _TIME_WORDS | _ECG_WORDS | _OTHER_WORDS | _COUNTER_WORDS | _CHANNEL_WORDS
         parted += [word] if known or not glued else filter(None, glued.groups())

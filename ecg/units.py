@@ -41,6 +41,11 @@ def millivolts_per(units: str) -> float | None:
     return count * size if size and 1e-30 < count < 1e30 else None
 
 
+def bare_unit(units: str) -> str:
+    """`mV` for `2.000 mV` and for `±5 mV`."""
+    return re.sub(r"^[-+±/\d.,\s*]*", "", units)
+
+
 def spelling(units: str) -> str:
     """`µV` for `MICROVOLTS` and the like. Any other text stays as it is."""
     usual = {1e3: "V", 1.0: "mV", 1e-3: "µV", 1e-6: "nV"}

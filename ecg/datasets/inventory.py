@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import FileError
+from ..formats.declarations import filters_of
 from ..formats.folders import SkippedFile
 from ..formats.registry import identify
 from ..leads import derivable_leads
@@ -37,6 +38,11 @@ class RecordingSummary:
     missing_samples: dict[str, int]
     notes: tuple[str, ...]
     ptbxl: RecordInfo | None
+    #: In ISO 8601, which is only a time of day if the date is unknown.
+    start: str | None = None
+    filters: str = ""
+    derived_leads: tuple[str, ...] = ()
+    annotations: int = 0
 
 
 @dataclass(frozen=True)
@@ -143,6 +149,10 @@ def summarize(
         missing_samples={lead: int(n) for lead, n in zip(leads, missing, strict=True) if n},
         notes=recording.notes,
         ptbxl=record_info(file),
+        start=recording.start.isoformat(timespec="seconds") if recording.start else None,
+        filters=str(filters_of(recording.header)),
+        derived_leads=recording.derived_leads,
+        annotations=len(recording.annotations),
     )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import FileError
+from ..errors import FileError, QrstkitError
 from ..leads import FRANK_LEADS, STANDARD_LEADS, canonical_lead
 from ..limits import BLOCK_SAMPLES, MAX_RATE_HZ, MIN_RATE_HZ, check_channels, check_length
 from ..pieces import Piece, recut
@@ -24,6 +24,10 @@ from .declarations import NO_FILTERS, Filters, strongest
 #: The units of an ECG lead whose file gives none.
 UNSTATED = "unstated"
 
+# As the system, HDF5, zlib and expat word it.
+_NO_MEMORY = re.compile(
+    r"allocate memory|memory allocation|no space available|out of memory|Error -4 ", re.I
+)
 # Monitors often store these without units, and WFDB then takes them for millivolts.
 _OTHER_QUANTITIES = re.compile(r"(pleth|ppg|resp|abp|art|bp|pap|cvp|icp|co2|spo2|sao2)\b", re.I)
 
@@ -103,8 +107,8 @@ def assemble(path: Path, contents: Contents) -> RecordingStream:
     filters = strongest(declared[column] for column in ecg_columns(leads))
     if (high_pass_hz := filters.high_pass_hz) >= STRONG_HIGH_PASS_HZ:
         notes.append(
-            f"The file declares a high-pass filter at {high_pass_hz:.2g} Hz, which can move the "
-            "angle by 5° to 15°. Record at 0.05 Hz, or train a model with this front end."
+            f"The file declares a high-pass filter at {high_pass_hz:.2g} Hz. It is undone for the "
+            "angle, which is then good to a few degrees."
         )
     unused = [channel.name for index, channel in enumerate(channels) if index not in kept]
     units = tuple(channel.units for channel in kept.values())
@@ -118,6 +122,8 @@ def assemble(path: Path, contents: Contents) -> RecordingStream:
                 yield piece_mv
         except OSError as error:
             raise unreadable(path, error) from error
+        except MemoryError:
+            raise out_of_memory(path) from None
 
     header = Recording(
         name=record_name(path),
@@ -139,6 +145,23 @@ def assemble(path: Path, contents: Contents) -> RecordingStream:
 def unreadable(path: Path, error: OSError) -> FileError:
     """Turn an error of the operating system into one that names the file."""
     return FileError(error.filename or path, f"cannot be read ({error.strerror or error}).")
+
+
+def out_of_memory(path: Path | str) -> FileError:
+    """The error for a file that may be sound, but for which memory ran out."""
+    return FileError(
+        path, "does not fit in the memory that is free. Free some, or cut it into parts."
+    )
+
+
+def raise_unless_damage(error: Exception) -> None:
+    """Raise again what a library's error does not blame on the file's content."""
+    if isinstance(error, QrstkitError | PermissionError | MemoryError):
+        raise error
+    if _NO_MEMORY.search(str(error)) or isinstance(
+        error.__cause__ or error.__context__, MemoryError
+    ):
+        raise MemoryError from error
 
 
 def record_name(path: Path) -> str:

@@ -86,11 +86,13 @@ def _with_guessed_units(path: Path, contents: Contents) -> Contents:
     alone = [replace(c, units="mV" if c.units == UNSTATED else "") for c in contents.channels]
     as_stored = assemble(path, replace(contents, channels=alone))
     span = typical_span_mv(as_stored)
-    for units in ("mV", "µV", "V"):
+    # An ECG that fills a converter of 16 bits gets a nominal size.
+    is_counts = is_in_whole_numbers(as_stored)
+    for units in ("mV", "µV", "V", *["0.1 µV"] * (is_counts and (span or 0) < 1 << 16)):
         span_mv = (span or 1) * (millivolts_per(units) or 1)
         if _GUESSED_SPAN_MV[0] <= span_mv <= _GUESSED_SPAN_MV[1]:
             # Counts of 2 or 5 µV pass for µV, even once filtered. Very coarse ones pass for mV.
-            could_be_counts = units == "µV" or is_in_whole_numbers(as_stored)
+            could_be_counts = units == "µV" or is_counts
             known = contents.amplitudes_known and not could_be_counts
             return _noted(
                 replace(_replaced(contents, {UNSTATED}, units), amplitudes_known=known),

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Generic, TypeVar, cast
 
 from ..errors import AllFailedError, FileError
+from ..formats.channels import out_of_memory
 from ..formats.folders import SkippedFile
 from ..read_options import ReadOptions
 from ..reading import AnyRecording, list_recordings, no_recordings_error, open_recording
@@ -272,3 +273,5 @@ def _run(
         return Outcome(path, job(recording), notes=recording.notes, duration_s=recording.duration_s)
     except FileError as error:
         return Outcome(path, error=error)
+    except MemoryError:
+        return Outcome(path, error=out_of_memory(path))

@@ -116,6 +116,13 @@ def _file_lines(file: Document) -> Lines:
     yield "Length", f"{_duration(file['duration_s'])} ({file['samples']} samples)"
     if file["missing_samples"]:
         yield "Gaps", f"missing samples in {_counts(file['missing_samples'])}"
+    declared = {
+        "Start": (file["start"] or "").replace("T", " "),
+        "Filters": file["filters"],
+        "Derived": ", ".join(file["derived_leads"]),
+        "Annotations": file["annotations"],
+    }
+    yield from ((label, str(value)) for label, value in declared.items() if value)
     if row := file["ptbxl"]:
         yield "PTB-XL", f"ECG {row['ecg_id']}, patient {row['patient_id']}, fold {row['fold']}"
         yield "Classes", ", ".join(row["classes"]) or "none"

@@ -4,6 +4,7 @@ Links to other files, and data sets that are stored in other files, are never fo
 """
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import FileError, QrstkitError
+from ...errors import FileError
 from ...limits import (
     MAX_CHANNELS,
     MAX_CHUNK_BYTES,
@@ -22,6 +23,7 @@ from ...limits import (
     check_unpacked,
 )
 from ...read_options import ReadOptions
+from ..channels import raise_unless_damage
 from ..tables.grid import Grid
 from .variables import NUMBERS, REMEDY, Variables, grid_of_variables, is_setting
 
@@ -90,11 +92,17 @@ def _opened(path: Path) -> Iterator[Any]:
     import h5py
 
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        try:
+            file = h5py.File(path, "r", locking=False)  # Another process may hold the lock.
+        except OSError:
+            file = h5py.File(path, "r")  # This process has it open, and all must lock alike.
+        with file:
             yield file
-    except (QrstkitError, PermissionError):
-        raise
     except Exception as error:  # h5py maps the library's errors onto many built-in kinds.
+        raise_unless_damage(error)
+        if re.search(r"already open|unable to lock", str(error)):
+            cause = "is being written by another program. Close it there, or read a copy."
+            raise FileError(path, cause) from error
         raise FileError(
             path,
             "is an HDF5 file that is cut, damaged, or compressed by a plug-in. "

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from ...errors import FileError
 from ...limits import MAX_CHANNELS, MAX_VARIABLES, MAX_XML_DEPTH, check_limit, check_unpacked
 from ...read_options import ReadOptions
+from ..channels import raise_unless_damage
 from ..tables.grid import Grid
 from .matlab_stream import Cursor
 from .variables import REMEDY, Variable, Variables, grid_of_variables, is_setting
@@ -77,7 +78,8 @@ def _version_4_order(start: bytes) -> str:
 def _decoding(path: Path) -> Iterator[None]:
     try:
         yield
-    except (ValueError, LookupError, struct.error, zlib.error):
+    except (ValueError, LookupError, struct.error, zlib.error) as error:
+        raise_unless_damage(error)
         raise FileError(path, "is a MATLAB file that is cut or damaged. Save it again.") from None
 
 

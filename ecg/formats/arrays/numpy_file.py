@@ -1,18 +1,20 @@
 """Tables in NumPy's files, .npy and .npz. Nothing is ever unpickled."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import FileError, QrstkitError
+from ...errors import FileError
 from ...limits import MAX_WHOLE_BYTES, check_channels, check_limit
 from ...read_options import ReadOptions
+from ..channels import raise_unless_damage
 from ..tables.grid import Grid
 from ..tables.workbook import zip_members
 from .variables import REMEDY, Variables, grid_of_variables
@@ -58,7 +60,24 @@ def _load_archive(path: Path, members: dict[str, int]) -> dict[str, NDArray[Any]
     if "manifest.npy" in members:
         raise FileError(path, "is a golden file, and no recording. Give it to replay --check.")
     with _loading(path), np.load(path, allow_pickle=False) as archive:
+        for member in archive.zip.infolist():
+            with archive.zip.open(member) as file:
+                if _announced_bytes(file) > member.file_size:  # Loading would run out of memory.
+                    raise ValueError(member.filename)
         return {key: np.asarray(archive[key]) for key in archive.files}
+
+
+def _announced_bytes(file: IO[bytes]) -> int:
+    """The size of the array that a header describes; 0 if it is no array of numbers."""
+    npy = np.lib.format
+    try:
+        is_first = npy.read_magic(file) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(
+            file
+        )
+    except ValueError:
+        return 0
+    return 0 if dtype.hasobject else math.prod(shape) * dtype.itemsize
 
 
 @contextmanager
@@ -66,9 +85,8 @@ def _loading(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except (QrstkitError, PermissionError):
-        raise
     except Exception as error:  # NumPy lets through what its parser of headers and zipfile raise.
+        raise_unless_damage(error)
         pickled = "pickle" in str(error) or "Python objects" in str(error)
         cause = "holds Python objects, which are never loaded" if pickled else "is cut or damaged"
         raise FileError(path, f"is a NumPy file that {cause}. {REMEDY}") from error

@@ -32,7 +32,7 @@ _NAME_KEYS = (
 _UNIT_KEYS = ("units", "unit")
 _GAIN_KEYS = ("gain", "adcgain", "scale", "scalefactor", "resolution")
 _SIGNAL_KEYS = ("signal", "signals", "data", "val", "samples", "tracings", "waveform", "rhythm")
-_SETTING_KEYS = (*_RATE_KEYS, *_NAME_KEYS, *_UNIT_KEYS, *_GAIN_KEYS)
+_SETTING_KEYS = ("sensor", *_RATE_KEYS, *_NAME_KEYS, *_UNIT_KEYS, *_GAIN_KEYS)
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,13 @@ def grid_of_variables(path: Path, found: Variables, head_rows: int) -> Grid:
     titles: list[str] = []
     for variable in chosen:
         leaf, own = _leaf(variable.name), list(variable.titles)
-        if len(names) == len(own) and not any(own) and parse_title(leaf).kind != "time":
+        # A data set's own attributes name it, and no other.
+        attributes = (
+            found.settings.get(f"{variable.name}/{key}", []) for key in ("sensor", "label")
+        )
+        if own == [""] and (label := " ".join(text for a in attributes for text in _texts(a)[:1])):
+            own = [label]
+        elif len(names) == len(own) and not any(own) and (variable is main or len(own) > 1):
             own = names
         elif own == [""]:
             own = ["signal" if _key(leaf) in _SIGNAL_KEYS else leaf]

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import FileError, QrstkitError
+from ...errors import FileError
 from ...leads import FRANK_LEADS, STANDARD_LEADS, canonical_lead
 from ...limits import MAX_WHOLE_BYTES, check_limit
-from ..channels import Channel, Contents
+from ..channels import Channel, Contents, raise_unless_damage
 from ..declarations import NO_FILTERS, Filters, declared_start
 from ..traces import MEDIAN_ONLY
 from .lead_codes import LEAD_CODES
@@ -76,9 +76,8 @@ def read(path: Path) -> Contents:
         # pydicom warns of every malformed name or date, none of which is used here.
         with warnings.catch_warnings(action="ignore"):
             return _contents(path, dcmread(path, force=True))
-    except (QrstkitError, PermissionError):
-        raise
     except Exception as error:  # pydicom parses lazily, and raises errors of many kinds.
+        raise_unless_damage(error)
         # pydicom's own messages quote the file's bytes, which may be a patient's name.
         cause = error if isinstance(error, _WaveformError) else type(error).__name__
         raise FileError(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ...errors import FileError
 from ...limits import MAX_XML_BYTES, MAX_XML_DEPTH, MAX_XML_ELEMENTS, check_limit
 from ...text import decode_text, start_of
+from ..channels import raise_unless_damage
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
@@ -61,6 +62,7 @@ class XmlFile:
         except DefusedXmlException:
             raise self.error("declares XML entities, which are never read") from None
         except ParseError as error:
+            raise_unless_damage(error)
             raise self.error(f"is truncated or damaged XML ({error})") from None
         return element
 

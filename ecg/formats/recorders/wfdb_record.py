@@ -1,5 +1,6 @@
 """WFDB records: a text header, and the signal files or segments that it names."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,8 @@ from .wfdb_header import GAP, Header, Segment, read_header
 from .wfdb_samples import Counts, count_frames, missing_count, read_counts
 
 _SIGNAL_SUFFIXES = (".dat", ".mat", ".xyz")
+# The comment that a recorder leaves.
+_TEST_SIGNAL = re.compile(r"This is the firmware's test signal, and no one's ECG\.")
 _SHORT_SAMPLES = 1 << 17
 _DEFAULT_GAIN = 200.0  # what the WFDB library assumes for an uncalibrated signal
 
@@ -50,6 +53,7 @@ def read(path: Path) -> Contents:
     header = read_header(path)
     contents = _joined_segments(header) if header.segments else _segment(header, alone=True)
     annotations, notes = [], list(contents.notes)
+    notes += _TEST_SIGNAL.findall(header.comments)
     for file in annotation_files(path):
         try:
             annotations += read_annotations(file, header.frame_rate_hz)

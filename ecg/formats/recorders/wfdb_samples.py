@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...errors import FileError
 from ...limits import BLOCK_SAMPLES, MAX_FRAME_SAMPLES, check_limit
+from ..channels import raise_unless_damage
 from .wfdb_header import GAP, Header, Signal
 
 Counts = list[NDArray[np.integer]]
@@ -158,4 +159,5 @@ def _read_with_library(header: Header, start: int, stop: int | None) -> Counts:
             wfdb.rdrecord(name, start, stop, physical=False, smooth_frames=False).e_d_signal
         )
     except Exception as error:  # It raises whatever NumPy or the FLAC decoder does.
+        raise_unless_damage(error)
         raise FileError(header.path, f"its signals cannot be decoded ({error}).") from error

@@ -8,9 +8,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-_MISSING = frozenset(
-    ("", "-", "--", "—", "–", ".", "?", "na", "n/a", "#n/a", "<na>", "null", "none")
-)
+from .fields import is_mark
+
+_MISSING = frozenset(("", "na", "n/a", "#n/a", "<na>", "null", "none"))
 _PADDING = " \t\xa0\u200b\ufeff'\"="
 _SIGNS = str.maketrans("−–\xa0\u202f’٫", "--  ',")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
@@ -41,12 +41,12 @@ class Notation:
         return cls("".join(m for m in ".," if m not in decimal) if decimal or large else "")
 
     def number(self, cell: str) -> float:
-        """NaN for an empty cell. Text that is no number raises ValueError."""
+        """NaN for an empty cell or a mark. Text that is no number raises ValueError."""
         text = cell.strip(_PADDING)
         if "," not in text and "." not in self.grouping:
             with suppress(ValueError):
                 return float(text)
-        if text.lower() in _MISSING:
+        if text.lower() in _MISSING or is_mark(text):
             return math.nan
         text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
         if text.startswith("(") and text.endswith(")"):  # An accountant's minus.
@@ -66,7 +66,7 @@ def clock_s(cell: str) -> float:
     Only an ISO date counts, since 01/02 may be either month. The clock's reader bridges midnight.
     """
     text = cell.strip(_PADDING)
-    if text.lower() in _MISSING or text == "NaT":
+    if text.lower() in _MISSING or is_mark(text) or text == "NaT":
         return math.nan
     if text[4:5] == "-" and ":" in text:
         with suppress(ValueError):

@@ -12,6 +12,7 @@ from ...leads import FRANK_LEADS, canonical_lead
 from ...read_options import SKIPPED, ReadOptions
 from ...titles import Title, parse_title
 from .clock import unevenness
+from .counter import counts_rows
 from .grid import Grid
 
 _SIGNALS = ("lead", "ecg", "channel")
@@ -74,13 +75,22 @@ def _lead_columns(grid: Grid, titles: Sequence[Title]) -> list[int]:
 
 
 def clock_column(grid: Grid, titles: Sequence[Title]) -> int | None:
-    """The most even column of times, or else one that numbers the rows."""
+    """The most even column of times."""
     with np.errstate(all="ignore"):
-        for kind in ("time", "counter"):
-            columns = [n for n, title in enumerate(titles) if title.kind == kind]
-            if columns := [n for n in columns if np.isfinite(grid.head[:, n]).any()]:
-                return min(columns, key=lambda n: round(min(unevenness(grid.head[:, n]), 1e9), 2))
-    return None
+        unevenness_of = {n: unevenness(grid.head[:, n]) for n in _filled(grid, titles, "time")}
+    return min(unevenness_of, key=lambda n: round(min(unevenness_of[n], 1e9), 2), default=None)
+
+
+def counter_columns(grid: Grid, titles: Sequence[Title]) -> list[int]:
+    """The counters, the device's own first: it wraps or skips, and comes after a bare index."""
+    with np.errstate(all="ignore"):
+        odd = {n: (np.diff(grid.head[:, n]) != 1).any() for n in _filled(grid, titles, "counter")}
+    return sorted(odd, key=lambda n: (odd[n], n), reverse=True)
+
+
+def _filled(grid: Grid, titles: Sequence[Title], kind: str) -> list[int]:
+    columns = (n for n, title in enumerate(titles) if title.kind == kind)
+    return [n for n in columns if np.isfinite(grid.head[:, n]).any()]
 
 
 def names_a_lead(grid: Grid) -> bool:
@@ -157,6 +167,11 @@ def _by_values(grid: Grid, column: int) -> Title:
     title, values = grid.titles[column], grid.head[:, column]
     if title.kind == "counter" and _is_waveform(values):
         return replace(title, kind="channel")  # Such as "Sample", for the sample's value.
+    # An export may put the same units over every column.
+    if title.kind not in ("time", "counter") and not (title.kind == "lead" and title.units):
+        with np.errstate(all="ignore"):
+            if len(grid.titles) > 1 and counts_rows(values[np.isfinite(values)]):
+                return replace(title, kind="counter")
     doubted = (
         (*_SIGNALS, "unknown") if column == 0 and len(grid.titles) > 1 else ("lead", "unknown")
     )

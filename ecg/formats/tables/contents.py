@@ -1,22 +1,24 @@
 """A grid of numbers as the channels of a recording, on an even axis of time."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import repeat
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import FileError
-from ...limits import BLOCK_SAMPLES
-from ...pieces import Piece, recut
+from ...limits import BLOCK_SAMPLES, MAX_RATE_HZ
+from ...pieces import Piece
 from ...read_options import ReadOptions
 from ...titles import Title, parse_title
 from ..channels import UNSTATED, Channel, Contents
-from .clock import ClockError, RowClock, guess_unit_s
-from .columns import clock_column, lead_columns, titles_of
+from ..declarations import declared_filters, strongest
+from .arrivals import mean_step
+from .clock import ClockError, guess_unit_s
+from .columns import clock_column, counter_columns, lead_columns, titles_of
+from .counter import judge_counter
 from .grid import Block, Grid
+from .timeline import Timeline, Timing
 
-_CLOCK_ROWS = 1 << 14
 _RATES_AGREE = 0.02
 _LOWEST_RATE_HZ = 20.0
 
@@ -30,66 +32,80 @@ def table_contents(grid: Grid, options: ReadOptions) -> Contents:
         FileError: It has no ECG column, no rate, a bad cell, or times that go back.
     """
     titles = titles_of(grid, options)
-    leads, column = lead_columns(grid, titles), clock_column(grid, titles)
+    leads = lead_columns(grid, titles)
     units = _units(grid, [titles[n] for n in leads], options)
-    given_hz = options.rate_hz or grid.preamble.rate_hz
-    unit_s = None
-    if column is not None and titles[column].kind == "time":
-        with np.errstate(all="ignore"):
-            unit_s = titles[column].seconds or guess_unit_s(grid.head[:, column])
-    if unit_s is None and not given_hz:
-        raise FileError(
-            grid.path, f"{_no_rate(titles, column)}. Give the sampling rate with --rate."
-        )
-
-    blocks = _remembered(lambda: grid.blocks(leads if column is None else [*leads, column]))
-    # A counter shows missing rows as well as a clock does.
-    tick_s = None if column is None else unit_s or 1 / (given_hz or 1)
+    with np.errstate(all="ignore"):
+        timing = _timing(grid, titles, options.rate_hz or grid.preamble.rate_hz)
+    used = [*leads, *timing.columns]
+    blocks = _remembered(lambda: grid.blocks(used))
     notes: list[str] = []
-    timed_hz = None
     try:
-        clock = RowClock(tick_s) if tick_s else None
-        samples = sum(int(advances.sum()) for advances, _ in _advancing(blocks(), clock))
-        if clock and unit_s:
-            timed_hz = clock.rate_hz
-        if clock and (unit_s or not clock.uneven):
-            notes += _clock_notes(clock)
-        elif clock:
-            raise ClockError("is uneven")
+        samples, timed_hz = (timeline := Timeline(grid, timing)).measure(blocks())
     except ClockError as error:
-        title = titles[column or 0].text
+        title = titles[timing.columns[0]].text
         fault = f"column {title!r} {error}" if title else f"column of times {error}"
-        falling = (np.diff(grid.head[:, column]) < 0).mean() > 0.25 if len(grid.head) > 1 else False
-        if not given_hz or falling:
-            way_out = "" if falling else ", or give --rate to read them as they stand"
+        if not timing.stated_hz or timing.clock is None:
+            way_out = ", or give --rate to read them as they stand" * (not timing.stated_hz)
             raise FileError(grid.path, f"the {fault}. Sort the rows by time{way_out}.") from None
-        if unit_s:
-            notes.append(f"The {fault}. The rows are read as they stand, at {given_hz:g} Hz.")
-        tick_s, samples = None, sum(len(values) for _, values in blocks())
+        notes.append(f"The {fault}. The rows are read as they stand, at {timing.stated_hz:g} Hz.")
+        timing = replace(timing, clock=None)
+        blocks = _remembered(lambda: grid.blocks([*leads, *timing.columns]))
+        try:
+            samples, timed_hz = (timeline := Timeline(grid, timing)).measure(blocks())
+        except ClockError as leap:
+            raise FileError(grid.path, f"the counter {leap}. Correct that row.") from None
+    notes += timeline.notes()
     rate_hz = _rate_hz(grid, options, timed_hz, notes)
 
     def read(wanted: Sequence[int]) -> Iterator[Piece]:
         left = samples  # A logger may still be adding rows.
-        for advances, values in _advancing(blocks(), RowClock(tick_s) if tick_s else None):
-            for piece in _spread(advances, values[:, wanted]):
-                yield piece[:left]
-                if (left := left - len(piece)) <= 0:
-                    return
+        for piece in Timeline(grid, timing).pieces(blocks()):
+            yield piece[:left, wanted]
+            if (left := left - len(piece)) <= 0:
+                return
 
+    preamble = grid.preamble
+    filters = [strongest([preamble.filters, declared_filters(grid.titles[n].text)]) for n in leads]
     channels = [
-        Channel(titles[n].name, own, rate_hz, samples, grid.preamble.filters)
-        for n, own in zip(leads, units, strict=True)
+        Channel(titles[n].name, own, rate_hz, samples, declared)
+        for n, own, declared in zip(leads, units, filters, strict=True)
     ]
-    unused = [t.text for n, t in enumerate(titles) if t.text and n not in leads and n != column]
     return Contents(
         channels,
         read,
         [*grid.notes, *notes],
-        unused,
-        derived_leads=grid.preamble.derived_leads,
-        start=grid.preamble.start,
-        amplitudes_known=grid.preamble.amplitudes_known,
+        [title.text for n, title in enumerate(titles) if title.text and n not in used],
+        derived_leads=preamble.derived_leads,
+        start=preamble.start,
+        amplitudes_known=preamble.amplitudes_known,
     )
+
+
+def _timing(grid: Grid, titles: Sequence[Title], stated_hz: float | None) -> Timing:
+    """Which columns place the rows, as the first rows show."""
+    clock, counters = clock_column(grid, titles), counter_columns(grid, titles)
+    for column in counters if clock is None else [clock]:
+        if len(grid.head) > 1 and (np.diff(grid.head[:, column]) < 0).mean() > 0.55:
+            title = titles[column].text or "of times"
+            raise FileError(grid.path, f"the column {title!r} goes back. Sort the rows by time.")
+    unit_s, steps = None, np.zeros(0)
+    if clock is not None:
+        unit_s = titles[clock].seconds or guess_unit_s(grid.head[:, clock], stated_hz)
+        steps = np.diff(grid.head[:, clock][np.isfinite(grid.head[:, clock])])
+    if unit_s is None and not stated_hz:
+        cause = _no_rate(titles, clock)
+        raise FileError(grid.path, f"{cause}. Give the sampling rate with --rate.")
+    if unit_s is None and clock is not None:  # It numbers the samples, or ticks of some clock.
+        counters.append(clock)
+    step = mean_step(steps) if len(steps) else 0.0
+    about_hz = stated_hz or (1 / (step * unit_s) if unit_s and step > 0 else 0.0)
+    about_hz = float(np.clip(about_hz, _LOWEST_RATE_HZ, MAX_RATE_HZ))
+    judged = ((n, judge_counter(grid.head[:, n], about_hz)) for n in counters)
+    counter = next(((n, form) for n, form in judged if form), None)
+    if unit_s is None and clock is not None and not counter and step > 0:
+        return Timing(stated_hz, about_hz, (clock, 1 / (step * about_hz)), None, gives_rate=False)
+    timed = (clock, unit_s) if clock is not None and unit_s else None
+    return Timing(stated_hz, about_hz, timed, counter)
 
 
 def _units(grid: Grid, leads: Sequence[Title], options: ReadOptions) -> list[str]:
@@ -106,7 +122,7 @@ def _units(grid: Grid, leads: Sequence[Title], options: ReadOptions) -> list[str
 def _no_rate(titles: Sequence[Title], column: int | None) -> str:
     if column is None and (texts := [t.text for t in titles if parse_title(t.text).kind == "time"]):
         return f"its column {texts[0]!r} holds neither plain numbers nor timestamps"
-    if column is None or titles[column].kind == "counter":
+    if column is None:
         return "has no column of times, and states no rate"
     return f"its column of times ({titles[column].text or 'the first'}) has no clear unit"
 
@@ -133,15 +149,6 @@ def _rate_hz(grid: Grid, options: ReadOptions, timed_hz: float | None, notes: li
     return rate_hz
 
 
-def _clock_notes(clock: RowClock) -> Iterator[str]:
-    if clock.missing:
-        yield f"The rows of {clock.missing} samples are missing, and are read as gaps."
-    if clock.repeated:
-        yield f"Rows that repeat the time of the row before are left out: {clock.repeated} in all."
-    if clock.uneven:
-        yield "The times are uneven, as a computer's are. The rows are taken as evenly spaced."
-
-
 def _remembered(blocks: Callable[[], Iterator[Block]]) -> Callable[[], Iterator[Block]]:
     """The same blocks, parsed only once if they are few."""
     memory: list[Block] = []
@@ -159,29 +166,3 @@ def _remembered(blocks: Callable[[], Iterator[Block]]) -> Callable[[], Iterator[
         memory.extend(held)
 
     return again
-
-
-def _advancing(
-    blocks: Iterable[Block], clock: RowClock | None
-) -> Iterator[tuple[NDArray[np.int64], Piece]]:
-    """Rows, with the number of samples by which each is ahead of the one before."""
-    if clock is None:
-        yield from ((np.ones(len(values), np.int64), values) for _, values in blocks)
-        return
-    # In blocks of one size, so that the verdict owes nothing to how the file spells its numbers.
-    for rows in recut((np.column_stack(block) for block in blocks), repeat(_CLOCK_ROWS)):
-        yield clock.advances(rows[:, 0].astype(np.int64), rows[:, -1]), rows[:, 1:]
-
-
-def _spread(advances: NDArray[np.int64], values: Piece) -> Iterator[Piece]:
-    values = np.where(np.isfinite(values), values, np.nan)
-    if (advances == 1).all():
-        yield values
-        return
-    places, values = (advances.cumsum() - 1)[advances > 0], values[advances > 0]
-    total, step = int(advances.sum()), BLOCK_SAMPLES // values.shape[1]
-    for start in range(0, total, step):
-        piece = np.full((min(step, total - start), values.shape[1]), np.nan)
-        rows = slice(*np.searchsorted(places, (start, start + step)))
-        piece[places[rows] - start] = values[rows]
-        yield piece

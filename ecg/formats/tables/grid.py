@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, time
 from pathlib import Path
 
 import numpy as np
@@ -33,3 +34,6 @@ class Grid:
     notes: list[str] = field(default_factory=list)
     #: How many more columns the rows have at their right, without a title or a value.
     empty_columns: int = 0
+    #: Where the recorder was stopped and started: the first line after, and its time if known.
+    #: `blocks` adds to it as it reads, and ends a block there.
+    seams: dict[int, datetime | time | None] = field(default_factory=dict)

@@ -10,7 +10,9 @@ from ...limits import MAX_CHANNELS
 from ...titles import Title, parse_title
 from ...units import millivolts_per
 from .cells import cell_kind
+from .fields import is_mark
 from .preamble import Preamble, is_statement, read_preamble
+from .settings import ChannelSettings, at_column, lengths_in, read_channel_settings, setting_key
 
 #: The line on which a row starts, and its cells.
 Row = tuple[int, list[str]]
@@ -21,6 +23,7 @@ _SAMPLED_ROWS = 40
 _ROWS_IN_A_RUN = 3
 _HEADER_ROWS = 4
 _USUAL_ROWS_ABOVE = 100
+_FEWEST_COUNTED = 100
 #: More empty rows in a run than this are missing samples, and fewer only make room.
 LONGEST_SPACER = 2
 
@@ -35,6 +38,10 @@ class Layout:
     preamble: Preamble
     #: The rows of titles and units, which some exports repeat on every page.
     header: tuple[tuple[str, ...], ...]
+    settings: ChannelSettings
+    #: The keys of all rows of settings, which begin a new block where they come again.
+    keys: frozenset[str]
+    spaced: bool
 
 
 def is_comment(cells: Sequence[str]) -> bool:
@@ -45,6 +52,12 @@ def is_comment(cells: Sequence[str]) -> bool:
 def is_ornament(cells: Sequence[str]) -> bool:
     """Whether a row is empty, or only a rule or dashes."""
     return not any(character.isalnum() for cell in cells for character in cell)
+
+
+def is_marked(cells: Sequence[str]) -> bool:
+    """Whether a row holds only marks that stand for samples."""
+    filled = [cell for cell in cells if cell.strip()]
+    return bool(filled) and all(map(is_mark, filled)) and not is_comment(cells)
 
 
 def trimmed(cells: Sequence[str]) -> tuple[str, ...]:
@@ -67,14 +80,22 @@ def find_layout(rows: Sequence[Row], spaced: bool = False) -> Layout | None:
     if start is None:
         return None
     above = [trimmed(cells) for _, cells in rows[:start] if not is_ornament(cells)]
+    above = [regrouped(row) for row in above] if spaced else above
+    settings, keys = read_channel_settings(above), frozenset(filter(None, map(setting_key, above)))
+    above = [row for at, row in enumerate(above) if at not in settings.used]
     single = len(kinds) == 1 and len(rows[start][1]) == 1
-    texts, units, used = _header(above, kinds, spaced, single)
-    if not texts and _only_counts_columns(trimmed(rows[start][1])):
+    plain = [row for row in above if not setting_key(row) and not _gives_lengths(row)]
+    texts, units, used = _header(plain, kinds, spaced, single)
+    if _is_row_of_lengths(rows[start : start + 4], settings) or (
+        not texts and _only_counts_columns(trimmed(rows[start][1]))
+    ):
         start += 1
-    elif texts:
-        earlier = (cells for _, cells in reversed(rows[:start]))
+    else:
+        earlier = [cells for _, cells in reversed(rows[:start])]
         empty = len(list(takewhile(lambda cells: len(cells) > 1 and not any(cells), earlier)))
-        start -= empty if empty > LONGEST_SPACER else 0
+        start -= empty if texts and empty > LONGEST_SPACER else 0
+        # Dashes here only underline the titles.
+        start -= len(list(takewhile(lambda c: is_marked(c) and "!" in "".join(c), earlier)))
     preamble = read_preamble([[" ".join(r)] if spaced else r for r in above if r not in used])
     if texts and len(texts) == len(kinds) - 1 and _numbers_rows(rows[start : start + 3]):
         texts = ("index", *texts)  # R gives its column of row numbers no title.
@@ -82,8 +103,44 @@ def find_layout(rows: Sequence[Row], spaced: bool = False) -> Layout | None:
     kinds += ("empty",) * (len(texts) - len(kinds))
     if len(preamble.titles) == len(kinds) and not any(parse_title(t).kind == "lead" for t in texts):
         texts = preamble.titles
-    titles = [_title(_at(texts, n), _at(units, n), kind) for n, kind in enumerate(kinds)]
-    return Layout(start, kinds, tuple(titles), preamble, tuple(used))
+    titles = []
+    for n, kind in enumerate(kinds):
+        text, own = _at(texts, n), at_column(settings.units, n, len(kinds))
+        if parse_title(text).kind not in ("lead", "time"):
+            text = at_column(settings.titles, n, len(kinds)) or text
+        title = _title(text, own or _at(units, n), kind)
+        is_measured = own.isalpha() and not title.units and not title.in_counts
+        titles.append(
+            replace(title, kind="other")
+            if is_measured and title.kind in ("unknown", "channel")
+            else title
+        )
+    return Layout(start, kinds, tuple(titles), preamble, tuple(used), settings, keys, spaced)
+
+
+def _gives_lengths(row: Sequence[str]) -> bool:
+    return bool(lengths_in(row)) and "sample" in row[-1].lower()
+
+
+def _is_row_of_lengths(rows: Sequence[Row], settings: ChannelSettings) -> bool:
+    """Whether the first row counts each channel's samples: it has no time, or ends a list."""
+    first, *later = (cells for _, cells in rows)
+    if not (lengths := lengths_in(first)) or min(lengths) < _FEWEST_COUNTED or not later:
+        return False
+    is_untimed = not first[0].strip() and all(cells and cells[0].strip() for cells in later)
+    if settings.is_listed:
+        return is_untimed or len(lengths) == len(settings.titles) == len(trimmed(first))
+    return is_untimed and len(set(lengths)) == 1 and not lengths_in(later[0][1:])
+
+
+def regrouped(row: tuple[str, ...]) -> tuple[str, ...]:
+    """Blanks have split a setting's values too, such as `2.000 mV` and `Lead II`."""
+    if not setting_key(row):
+        return row
+    text = re.sub(
+        r"(?i)(?<=\d) (?=[mµμu]?v\b)|(?<=\blead) |(?<=\bchannel) (?=\d)", "\0", " ".join(row)
+    )
+    return tuple(cell.replace("\0", " ") for cell in text.split(" "))
 
 
 def _at(cells: Sequence[str], index: int) -> str:
@@ -109,11 +166,12 @@ def _first_samples(rows: Sequence[Row], filled: list[int], kinds: Sequence[str])
     def is_damaged(index: int) -> bool:
         values = [kind in ("number", "clock") for kind in found(index)]
         mostly = 2 * sum(values) + values[0] > len(columns)
-        return mostly and not _only_counts_columns(trimmed(rows[index][1])[1:])
+        cells = trimmed(rows[index][1])
+        return mostly and not _only_counts_columns(cells[1:]) and not setting_key(cells)
 
     run = 0
     for place, index in enumerate(filled):
-        run = 0 if "text" in found(index) else run + 1
+        run = 0 if "text" in found(index) or setting_key(rows[index][1]) else run + 1
         if run == _ROWS_IN_A_RUN or (run and index == filled[-1]):
             first = place + 1 - run
             # A bad cell in one of the first rows must be reported, and not pass for a title.
@@ -146,7 +204,7 @@ def _header(
         cells = _aligned(row, len(kinds), spaced)
         if _is_setting(row, cells, spaced, single):
             continue
-        bare = tuple(cell.strip("()[]'\" -–") for cell in cells)
+        bare = tuple(cell.strip("()[]'\" -–±+/") for cell in cells)
         named = [parse_title(cell).kind for cell in cells]
         score = 2 * named.count("lead") + sum(kind != "unknown" for kind in named)
         fits = len(cells) == len(kinds)

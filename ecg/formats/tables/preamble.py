@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 
 from ...titles import parse_title
 from ...units import millivolts_per
@@ -27,6 +27,12 @@ _RATE_NAMES = (
 )
 _NAMED_RATE = re.compile(rf"(?:{_RATE_NAMES})(?:[\W_]|in|hz){{0,16}}?{_NUMBER} ?(k)?", re.I)
 _ANY_RATE = re.compile(rf"(?<![\d.,]){_NUMBER} ?(k)?(?:hz|hertz|herz|sps|samples/s|гц)", re.I)
+_PERIOD = r"(\d{0,4}[.,]?\d{1,12}(?:e-?\d{1,2})?) ?([mµμu]|milli|micro)?s(?:ec(?:onds?)?)?"
+_INTERVAL = re.compile(
+    rf"^\W*(?:sampl(?:e|ing)[ _]?(?:interval|period)|interval|dt)\b\W*?{_PERIOD}\b"
+    rf"|^{_PERIOD} ?/ ?sample",
+    re.I,
+)
 _FILTER = re.compile(r"filt|pass|notch|band|mains|cut|\b[hl]pf?\b|\d ?(?:hz)? ?[-–] ?\d+ ?hz", re.I)
 _UNITS = re.compile(
     r"(?:\b(?:units?|einheit|unités?|unidad(?:es|e)?|unità|eenheid)\W{1,6}?|\bin )"
@@ -43,6 +49,7 @@ _ABOUT_PATIENT = re.compile(
 )
 # Below this, a frequency without a name is more likely that of the mains or a filter.
 _LOWEST_UNNAMED_RATE_HZ = 100
+_LONGEST_PERIOD_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -62,7 +69,7 @@ class Preamble:
 def read_preamble(rows: Sequence[Sequence[str]]) -> Preamble:
     """Extract the settings from the rows above a table."""
     lines = [_line(row) for row in rows]
-    named = [rate for line in lines if (rate := _rate_hz(_NAMED_RATE, line))]
+    named = [rate for line in lines if (rate := _rate_hz(_NAMED_RATE, line) or _inverse_hz(line))]
     bare = {_rate_hz(_ANY_RATE, line) for line in lines if not _FILTER.search(line)}
     others = [rate for rate in bare if rate >= _LOWEST_UNNAMED_RATE_HZ]
     return Preamble(
@@ -72,7 +79,7 @@ def read_preamble(rows: Sequence[Sequence[str]]) -> Preamble:
         filters=strongest(map(declared_filters, lines)),
         derived_leads=declared_derived_leads("\n".join(lines)),
         amplitudes_known=not any(UNCALIBRATED in line for line in lines),
-        start=next(filter(None, map(declared_start, filter(_START.search, lines))), None),
+        start=next(filter(None, map(_start, lines)), None),
         titles=next(filter(None, map(_titles, lines)), ()),
     )
 
@@ -97,6 +104,24 @@ def _rate_hz(pattern: re.Pattern[str], line: str) -> float:
     # No ECG is sampled at 1.000 Hz, and none at 500,000.
     digits = re.sub(r"^(\d{1,2})[., ](\d{3})$", r"\1\2", match[1])
     return float(digits.replace(",", ".").replace(" ", "."))
+
+
+def _inverse_hz(line: str) -> float:
+    """The rate of a line such as `Interval= 0.0025 s` or `2.5 msec/sample`."""
+    if not (match := _INTERVAL.search(re.sub(r"(?<=[=:]),", " ", line))):
+        return 0.0
+    number, prefix = (match[1], match[2]) if match[1] else (match[3], match[4])
+    unit_s = {"": 1.0, "m": 1e-3, "milli": 1e-3}.get((prefix or "").lower(), 1e-6)
+    period_s = float(number.replace(",", ".")) * unit_s
+    return float(f"{1 / period_s:.5g}") if 0 < period_s < _LONGEST_PERIOD_S else 0.0
+
+
+def _start(line: str) -> datetime | time | None:
+    """A spreadsheet counts days from the end of 1899."""
+    if days := re.match(r"ExcelDateTime=\W*(\d[.,]\d+e\+0*4|\d{5}[.,]\d+)", line, re.I):
+        milliseconds = round(float(days[1].replace(",", ".")) * 86400e3)
+        return datetime(1899, 12, 30) + timedelta(milliseconds=milliseconds)
+    return declared_start(line) if _START.search(line) else None
 
 
 def _pair(line: str) -> str:

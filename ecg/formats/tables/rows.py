@@ -1,8 +1,10 @@
 """From rows of cells to a grid of numbers: what text files and workbooks have in common."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime, time, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -10,15 +12,32 @@ import numpy as np
 from ...errors import FileError
 from ...limits import BLOCK_SAMPLES, check_channels
 from ...pieces import Piece
-from ...titles import parse_title
+from ...sanity import PLAUSIBLE_SPAN_MV
+from ...titles import Title, parse_title
+from ...units import bare_unit, millivolts_per
 from ..channels import gap
+from ..declarations import declared_start
 from .cells import Notation, cell_kind, clock_s
 from .grid import Block, Grid
-from .layout import LONGEST_SPACER, Layout, Row, find_layout, is_comment, is_ornament, trimmed
+from .layout import (
+    LONGEST_SPACER,
+    Layout,
+    Row,
+    find_layout,
+    is_comment,
+    is_marked,
+    is_ornament,
+    regrouped,
+    trimmed,
+)
+from .preamble import read_preamble
+from .settings import at_column, read_channel_settings, setting_key
 
 _LONGEST_FOOTER = 20
 _FEWEST_SAMPLES_ACROSS = 100
 _NOTATION_ROWS = 600
+# No converter's count is as large.
+_LEAST_RANGE_MV = 0.2
 
 #: For each column, how it writes numbers; None for timestamps.
 Notations = Sequence[Notation | None]
@@ -72,16 +91,17 @@ def grid_of_rows(
     samples = [
         cells[:width] + [""] * (width - len(cells))
         for _, cells in head[layout.start :]
-        if any(cells) and not is_comment(cells)
+        if any(cells) and not is_comment(cells) and not setting_key(cells)
     ]
     _refuse_long_form(path, layout, samples)
     notations = _notations(layout, samples)
     parsers = [notation.number if notation else clock_s for notation in notations]
     values = np.array([list(map(_or_nan, parsers, cells)) for cells in samples]).reshape(-1, width)
     notes = _untitled(path, layout, samples)
+    seams: dict[int, datetime | time | None] = {}
 
     def blocks(columns: Sequence[int]) -> Iterator[Block]:
-        reader = _Reader(path, layout, columns, parsers, notes)
+        reader = _Reader(path, layout, columns, parsers, notes, seams)
         for batch in batches(head[layout.start][0]):
             if reader.in_samples and (block := batch.at_once(columns, notations)):
                 yield block
@@ -90,7 +110,9 @@ def grid_of_rows(
         reader.finish()
 
     empty_columns = max(len(head[layout.start][1]) - width, 0)
-    return Grid(path, layout.titles, values, blocks, layout.preamble, notes, empty_columns)
+    titles = _with_units_of_ranges(layout, values)
+    preamble = replace(layout.preamble, start=_start(layout, samples) or layout.preamble.start)
+    return Grid(path, titles, values, blocks, preamble, notes, empty_columns, seams)
 
 
 def batches_of(rows: Iterable[Row], first_line: int) -> Iterator[RowBlock]:
@@ -105,6 +127,44 @@ def batches_of(rows: Iterable[Row], first_line: int) -> Iterator[RowBlock]:
             yield RowBlock(held.copy().__iter__)
             held, size = [], 0
     yield RowBlock(held.__iter__)
+
+
+def _start(layout: Layout, samples: Sequence[Sequence[str]]) -> datetime | time | None:
+    """The first row's timestamp. One in the first minute after midnight is the time elapsed."""
+    for cell, kind in zip(samples[0], layout.kinds, strict=True) if samples else ():
+        if kind == "clock" and re.search(r"\d:\d\d:\d\d", cell):
+            if dated := declared_start(cell):
+                return dated
+            if 60 <= (seconds := _or_nan(clock_s, cell)) < 86400:
+                return (datetime.min + timedelta(seconds=seconds)).time()
+    return None
+
+
+def _with_units_of_ranges(layout: Layout, values: Piece) -> list[Title]:
+    """A range is never a count's size. It gives its unit to values that are an ECG's within it."""
+    titles, width, settings = [], len(layout.titles), layout.settings
+    for n, title in enumerate(layout.titles):
+        known = values[np.isfinite(values[:, n]), n]
+        is_whole = not (known % 1).any()
+        limit = (
+            (title.units or at_column(settings.ranges, n, width)).lstrip("±+/- ").replace(",", ".")
+        )
+        unit_mv, limit_mv = millivolts_per(unit := bare_unit(limit)), millivolts_per(limit)
+        is_size = title.units and (
+            unit == limit or (is_whole and (limit_mv or 0) < _LEAST_RANGE_MV)
+        )
+        if unit_mv and limit_mv and len(known) and not is_size:
+            fits = float(np.abs(known).max()) * unit_mv <= 1.05 * limit_mv
+            span_mv = (float(known.max()) - float(known.min())) * unit_mv
+            if fits and (not span_mv or PLAUSIBLE_SPAN_MV[0] <= span_mv <= PLAUSIBLE_SPAN_MV[1]):
+                kind = "channel" if title.kind == "unknown" else title.kind
+                title = replace(title, kind=kind, units=unit)
+            elif limit_mv >= _LEAST_RANGE_MV and limit_mv != unit_mv:
+                title = replace(title, units="")
+        # A guess would give all leads one scale.
+        is_scaled_apart = len(set(settings.gains)) > 1 and is_whole and not title.units
+        titles.append(replace(title, in_counts=title.in_counts or is_scaled_apart))
+    return titles
 
 
 def _refuse_long_form(path: Path, layout: Layout, samples: Sequence[Sequence[str]]) -> None:
@@ -158,8 +218,10 @@ class _Reader:
         columns: Sequence[int],
         parsers: Sequence[Callable[[str], float]],
         notes: list[str],
+        seams: dict[int, datetime | time | None],
     ) -> None:
-        self._path, self._layout, self._notes = path, layout, notes
+        self._path, self._layout, self._notes, self._seams = path, layout, notes, seams
+        self._settings: list[tuple[str, ...]] = []
         self._parsers = [(column, parsers[column]) for column in columns]
         self._timed = any(layout.titles[n].kind in ("time", "counter") for n in columns)
         self._empty_rows = 0
@@ -167,7 +229,7 @@ class _Reader:
 
     @property
     def in_samples(self) -> bool:
-        return not self._empty_rows and not self._footer
+        return not self._empty_rows and not self._footer and not self._settings
 
     def parse(self, rows: Iterable[Row]) -> Iterator[Block]:
         lines: list[int] = []
@@ -177,9 +239,15 @@ class _Reader:
             if not any(map(str.strip, cells)):
                 # An empty line is a row of empty cells only where there is one column.
                 self._empty_rows += len(cells) > 1 or width == 1
+            elif self._repeats_settings(cells):
+                self._settings = [*self._settings[-_LONGEST_FOOTER:], trimmed(cells)]
             elif (numbers := self._numbers(line, cells)) is not None:
                 if self._footer:
                     raise self._footer[0]
+                if self._settings:
+                    yield self._block(lines, values)
+                    lines, values = [], []
+                    self._begin_block(line)
                 if missing := self._missing_rows():
                     yield self._block(lines, values)
                     lines, values = [], []
@@ -192,12 +260,38 @@ class _Reader:
         if self._footer:
             self._note(f"The table ends in rows that are not read: {self._footer[0].cause}")
 
+    def _repeats_settings(self, cells: list[str]) -> bool:
+        return cells[0].rstrip().endswith(("=", ":")) and setting_key(cells) in self._layout.keys
+
+    def _begin_block(self, line: int) -> None:
+        """The recorder was stopped, and has written its settings again."""
+        rows, self._settings, self._empty_rows = self._settings, [], 0
+        rows = [regrouped(row) for row in rows] if self._layout.spaced else rows
+        old, new = self._layout.settings, read_channel_settings(rows)
+        preamble = read_preamble([[" ".join(row)] if self._layout.spaced else row for row in rows])
+        rate_hz = self._layout.preamble.rate_hz
+        changes = {
+            "rate": preamble.rate_hz not in (None, rate_hz),
+            "channels": new.titles not in ((), old.titles),
+            "units": new.units not in ((), old.units)
+            or [*map(bare_unit, new.ranges)] not in ([], [*map(bare_unit, old.ranges)]),
+        }
+        if changed := [what for what, differs in changes.items() if differs]:
+            raise FileError(
+                self._path,
+                f"line {line} begins a block that differs from the first in its "
+                f"{' and '.join(changed)}. Export each block to a file of its own.",
+            )
+        self._seams[line] = preamble.start
+
     def _numbers(self, line: int, cells: list[str]) -> list[float] | None:
         width = len(self._layout.kinds)
         if is_comment(cells):
             return None
-        if self._timed and len(cells) == 1 and cell_kind(cells[0]) != "text":
-            return None  # A logger was cut off within the time, which is then a wrong one.
+        if self._timed and (
+            is_marked(cells) or (len(cells) == 1 and cell_kind(cells[0]) != "text")
+        ):
+            return None  # It has no time, or a cut one. The next row shows what is missing.
         try:
             # A row of totals may have its label in a column of times that is not the one in use.
             label = self._layout.titles[0].kind == "time" and self._layout.kinds[0] != "text"

@@ -3,6 +3,7 @@
 import csv
 import re
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -15,17 +16,20 @@ from ...limits import MAX_LINE_CHARACTERS
 from ...read_options import ReadOptions
 from ...text import decode_text, open_text, start_of
 from .cells import cell_kind, clock_s
+from .fields import is_mark, labelled_fields
 from .grid import Block, Grid
-from .layout import Row, is_comment
+from .layout import Row, is_comment, is_marked
 from .preamble import read_preamble
 from .rows import Notations, RowBlock, batches_of, grid_of_rows, transposed
 
 _BLANKS, _NONE = " ", "\n"  # as delimiters: any run of blanks, and none in a single column
+_LABELLED = ":"
 _BATCH_CHARACTERS = 1 << 20
 _HEAD_CHARACTERS = 1 << 22
 _LINES_IN_A_CELL = 4
 _BINARY = re.compile(r"[\0-\x08\x0e-\x19]")
-_STARTS_WITH_NUMBER = re.compile(r"(?:^|[,;|\t ])[\"'\[(]?[-+−]?[.,]?\d", re.MULTILINE)
+_HAS_LABEL = re.compile(r"[A-Za-z][\w)\]]*\s*(?:=|:(?!\d\d:))|->")
+_STARTS_WITH_NUMBER = re.compile(r"(?:^|[,;|\t :=])[\"'\[(]?[-+−]?[.,]?\d", re.MULTILINE)
 
 
 def locate(path: Path) -> Path | None:
@@ -49,16 +53,20 @@ def is_mostly_numbers(path: Path) -> bool:
 
 def read_grid(path: Path, options: ReadOptions, head_rows: int) -> Grid:
     """Work out the delimiter and the layout from the first `head_rows` lines."""
-    lines: list[str] = []
-    whole = False
-    for _, batch in _batches_of_lines(path):
-        lines += batch
-        if len(lines) > head_rows or sum(map(len, lines)) > _HEAD_CHARACTERS:
-            break
-    else:
-        whole = True
-    delimiter = _delimiter(lines[:head_rows], options)
-    head = list(_rows(1, lines[:head_rows], delimiter))
+    lines, numbers, whole = _head(path, head_rows)
+    labels = _labels(lines)
+    delimiter = _LABELLED if labels else _delimiter(lines, options)
+    rows_of = partial(_labelled_rows, labels) if labels else partial(_rows, delimiter=delimiter)
+    head = [(numbers[index], cells) for index, cells in rows_of(0, lines)]
+    if any(labels):
+        first = next(
+            n
+            for n, (_, cells) in enumerate(head)
+            if len(cells) == len(labels) and cell_kind(cells[-1]) == "number"
+        )
+        while first and is_marked(head[first - 1][1]):
+            first -= 1
+        head.insert(first, (head[first][0] - 1, list(labels)))
     if whole and (rows := transposed(head)):
         return grid_of_rows(path, rows[:head_rows], partial(batches_of, rows))
 
@@ -67,10 +75,58 @@ def read_grid(path: Path, options: ReadOptions, head_rows: int) -> Grid:
             if kept := batch[max(first_line - line, 0) :]:
                 line = max(line, first_line)
                 at_once = partial(_at_once, line, kept, delimiter, len(grid.titles))
-                yield RowBlock(partial(_rows, line, kept, delimiter), at_once)
+                yield RowBlock(partial(rows_of, line, kept), at_once)
 
     grid = grid_of_rows(path, head, batches, spaced=delimiter == _BLANKS)
     return grid
+
+
+def _head(path: Path, count: int) -> tuple[list[str], list[int], bool]:
+    """The first lines, their numbers, and whether they are all. A run of marks counts as one."""
+    lines: list[str] = []
+    numbers: list[int] = []
+    size = 0
+    for first, batch in _batches_of_lines(path):
+        for number, line in enumerate(batch, start=first):
+            if len(lines) == count or size > _HEAD_CHARACTERS:
+                return lines, numbers, False
+            size += len(line) + 1
+            if not (lines and line == lines[-1] and is_mark(line)):
+                lines.append(line)
+                numbers.append(number)
+    return lines, numbers, True
+
+
+def _labels(lines: Sequence[str]) -> tuple[str, ...]:
+    """The labels that nearly every line has, such as I and II in `I : 5, II : 7`; or none."""
+    late = [line for line in _late(lines) if _HAS_LABEL.search(line)]
+    found = Counter(tuple(label for label, _ in labelled_fields(line)) for line in late)
+    labels, count = found.most_common(1)[0] if found else ((), 0)
+    is_numbered = any(
+        cell_kind(labelled_fields(line)[-1][1]) == "number"
+        for line in late[:3]
+        if labelled_fields(line)
+    )
+    return labels if is_numbered and count > max(0.7 * len(_late(lines)), 8) else ()
+
+
+def _labelled_rows(labels: Sequence[str], first_line: int, lines: Sequence[str]) -> Iterator[Row]:
+    """A line with other labels stays whole, and so is never taken for samples."""
+    for number, line in enumerate(lines, start=first_line):
+        fields = labelled_fields(line)
+        fits = [label for label, _ in fields] == list(labels) and not is_comment([line])
+        yield number, [value for _, value in fields] if fits else [line]
+
+
+def _late(lines: Sequence[str]) -> list[str]:
+    """Some twenty lines from the second half, which no header reaches."""
+    filled = [
+        line
+        for line in lines
+        if line.strip(" \t,;") and not is_comment([line]) and not is_mark(line)
+    ]
+    late = filled[len(filled) // 2 :]
+    return [line[:2000] for line in late[:: len(late) // 20 + 1]]
 
 
 def _batches_of_lines(path: Path) -> Iterator[tuple[int, list[str]]]:
@@ -115,9 +171,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(lines: Sequence[str], options: ReadOptions) -> str:
-    filled = [line for line in lines if line.strip(" \t,;") and not is_comment([line])]
-    late = filled[len(filled) // 2 :]
-    sample = [line[:2000] for line in late[:: len(late) // 20 + 1]]
+    sample = _late(lines)
 
     def share_of_values(delimiter: str) -> float:
         rows = [_cells(line, delimiter) for line in sample]
@@ -163,6 +217,8 @@ def _at_once(
     notations: Notations,
 ) -> Block | None:
     """NumPy's parser is ten times as fast, and is trusted only with rows that are all alike."""
+    if delimiter == _LABELLED:
+        return None
     text = "\n".join(lines)
     if delimiter in (_BLANKS, _NONE):
         alike = len(text.split()) == width * len(lines)

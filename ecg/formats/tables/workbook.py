@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ...errors import FileError, QrstkitError
+from ...errors import FileError
 from ...limits import (
     MAX_PACKING,
     MAX_SHEET_ROWS,
@@ -20,6 +20,7 @@ from ...limits import (
     check_limit,
 )
 from ...read_options import ReadOptions
+from ..channels import raise_unless_damage
 from .columns import names_a_lead
 from .grid import Grid
 from .layout import Row
@@ -101,9 +102,8 @@ def _opened(path: Path) -> Iterator[Any]:
             with warnings.catch_warnings(action="ignore"):
                 book = load_workbook(file, read_only=True, data_only=True, keep_links=False)
             yield book
-        except QrstkitError:
-            raise
         except Exception as error:  # openpyxl lets through what zipfile and the XML parser raise.
+            raise_unless_damage(error)
             raise FileError(
                 path, f"is a damaged workbook ({str(error)[:100]}). Save it again, or as CSV."
             ) from error

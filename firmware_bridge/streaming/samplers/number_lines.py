@@ -2,13 +2,14 @@
 
 import math
 import re
-from codecs import BOM_UTF8
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ....device_sim.adc import DEFAULT_ADC, Adc
 from ....ecg.errors import QrstkitError
+from ....ecg.formats.tables.cells import clock_s
+from ....ecg.formats.tables.fields import is_mark, labelled_fields
 from ....ecg.formats.tables.time_column import TimeColumn
 from ....ecg.leads import parse_leads
 from ....ecg.read_options import SKIPPED, ReadOptions
@@ -17,15 +18,8 @@ from ....ecg.units import millivolts_per
 
 _LONGEST_LINE_BYTES = 1024
 _LINE_END = re.compile(rb"[\r\n]")
-# The Arduino plotter's form, `name:value`. A name's later words begin with a letter too.
-_LABEL = re.compile(rb"(?<![\w.])(?:[A-Za-z][\w-]* ){0,2}[A-Za-z][\w-]*[:=]")
-# How MicroPython prints a tuple or a list.
-_BRACKETED = re.compile(rb"\s*[(\[]([^()\[\]]*)[)\]]\s*")
-_FIELD = re.compile(rb"""[^\s,;"']+""")
-# Arduino prints `ovf` for a float that is too large.
-_NUMBER = re.compile(rb"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf|ovf)", re.IGNORECASE)
-_TIME_OF_DAY = re.compile(rb"(\d+):(\d\d):(\d\d(?:\.\d+)?)Z?$")
-_WORD = re.compile(rb"[A-Za-z]{3}")
+_NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)", re.I | re.ASCII)
+_WORD = re.compile(r"[A-Za-z]{3}")
 
 
 class NumberLines:
@@ -79,6 +73,8 @@ class NumberLines:
         self.sound_lines = self.damaged_lines = 0
         #: The latest line that was no sample, for a message.
         self.last_other = ""
+        self._labels: set[str] = set()
+        self._last_labels: list[str] = []
         self._pending = b""
         self._skipping = False
 
@@ -104,32 +100,40 @@ class NumberLines:
 
     def _row(self, line: bytes) -> list[float] | None:
         """The stamp, and then the leads."""
-        text = line[:_LONGEST_LINE_BYTES].removeprefix(BOM_UTF8)
-        if bracketed := _BRACKETED.fullmatch(text):
-            text = bracketed[1]
-        fields = _FIELD.findall(_LABEL.sub(b" ", text))
-        if not self.sound_lines:
-            self._check_order([label[:-1] for label in _LABEL.findall(text)] or fields)
-        if not fields:
+        text = line[:_LONGEST_LINE_BYTES].decode("utf-8-sig", errors="replace")
+        if not (labelled := labelled_fields(text)):
             return None
-        if len(fields) == self._width and len(line) <= _LONGEST_LINE_BYTES:
-            numbers = [fields[column].lower() for column in self._used]
-            if all(map(_NUMBER.fullmatch, numbers)):
-                self.sound_lines += 1
-                stamp = _stamp(fields[self.time_column.index]) if self.time_column else math.nan
-                return [stamp, *(float(number.replace(b"ovf", b"nan")) for number in numbers)]
+        labels, fields = [label for label, _ in labelled], [field for _, field in labelled]
+        if not self.sound_lines:
+            self._check_order(labels if any(labels) else fields)
+        numbers = [fields[column] for column in self._used if len(fields) == self._width]
+        if (
+            len(line) <= _LONGEST_LINE_BYTES
+            and (self._width > 1 or not is_mark(text))
+            and numbers
+            and all(_NUMBER.fullmatch(number) or is_mark(number) for number in numbers)
+        ):
+            # A remark such as `BPM = 72` has the form of a sample, and other labels.
+            is_other = self._labels and any(labels) and not self._labels & set(labels)
+            is_repeated, self._last_labels = labels == self._last_labels, labels
+            if is_other and not is_repeated:
+                return None
+            self._labels = set(labels)
+            self.sound_lines += 1
+            stamp = _stamp(fields[self.time_column.index]) if self.time_column else math.nan
+            return [stamp, *(math.nan if is_mark(number) else float(number) for number in numbers)]
         self.last_other = line[:60].decode("ascii", errors="replace")
         # A banner or a remark takes no sample's place. The `!` of a lead that is off does.
-        if not self.sound_lines or (_WORD.search(line) and not _NUMBER.fullmatch(fields[0])):
+        is_remark = _WORD.search(text) and not is_mark(text) and not _NUMBER.fullmatch(fields[0])
+        if not self.sound_lines or is_remark or (any(labels) and not set(labels) & self._labels):
             return None
         self.damaged_lines += 1
         return [math.nan] * (1 + len(self._used))
 
-    def _check_order(self, titles: list[bytes]) -> None:
+    def _check_order(self, names: list[str]) -> None:
         """Swapped leads still look like an ECG, so the board's own titles are checked."""
-        if len(titles) != self._width:
+        if len(names) != self._width:
             return
-        names = [title.decode("ascii", errors="replace") for title in titles]
         folded = [name.casefold() for name in names]
         for column, lead in zip(self._used, self.leads, strict=True):
             if lead.casefold() in folded and folded[column] != lead.casefold():
@@ -147,11 +151,9 @@ def _agreed(flag: str, key: str, given: float | None, of_adc: float, default: fl
     return given
 
 
-def _stamp(field: bytes) -> float:
+def _stamp(field: str) -> float:
     """A number, or a time of day in seconds; NaN for anything else."""
     try:
-        if clock := _TIME_OF_DAY.search(field):
-            return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3])
-        return float(field)
+        return clock_s(field) if ":" in field else float(field)
     except ValueError:
         return math.nan

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ....device_sim.bundle import Bundle
 from ....device_sim.settings import DeviceSettings
 from ....ecg.errors import QrstkitError
+from ....ecg.formats.tables.fields import is_mark
 from ....ecg.formats.tables.stamps import StampPlacer
 from ....ecg.formats.tables.time_column import OPENING_LINES, judge_column
 from ...links.sources import SOCKET_SCHEME
@@ -80,7 +81,7 @@ class LineStream(SamplerStream):
 
     def _is_lead_off(self, signals_mv: NDArray[np.float64]) -> bool:
         """The `!` that sketches print for a lead that is off is no number, but a sign of life."""
-        return self._lines.last_other.strip() == "!" and bool(np.isnan(signals_mv[-1]).all())
+        return is_mark(self._lines.last_other) and bool(np.isnan(signals_mv[-1]).all())
 
     def _flush_parser(self) -> None:
         if not self._unjudged or not (column := self._lines.time_column):
@@ -88,7 +89,7 @@ class LineStream(SamplerStream):
         lines, self._unjudged = self._unjudged, None
         stamped = [line for line in lines if not math.isnan(line[0])]
         distinct = dict.fromkeys((stamp, sample.tobytes()) for stamp, sample, _ in stamped)
-        is_damaged = len(stamped) < 0.8 * len(lines) and self._lines.last_other.strip() != "!"
+        is_damaged = len(stamped) < 0.8 * len(lines) and not is_mark(self._lines.last_other)
         try:
             stamps = judge_column(column, [stamp for stamp, _ in distinct], self.info.rate_hz)
         except QrstkitError as error:

@@ -31,6 +31,9 @@ def rows(sent, *options):
         b"I:1.5,II:-2\n",
         b"ch_1=1.5 ch_2=-2\n",
         b"Lead I: 1.5, Lead II: -2\n",
+        b"I : 1.5, II : -2\n",
+        b"I = 1.5\tII = -2\n",
+        b"I (mV): 1.5 II (mV): -2\n",
         b"(1.5, -2)\n",
         b"[1.5, -2]\n",
         b'"1.5","-2"\n',
@@ -66,6 +69,12 @@ def test_what_a_board_prints_for_no_number_is_missing_in_its_own_lead():
 def test_a_board_that_names_its_columns_in_another_order_is_not_read_by_position(sent):
     with pytest.raises(QrstkitError, match="--columns has I in another place"):
         rows(sent)
+
+
+def test_a_labelled_remark_is_no_sample_and_a_mark_is_a_missing_one():
+    found = rows(b"ECG : 1\nBPM = 72\nECG : !\n!\nECG : 2\n", "II")
+    assert np.array_equal(found, [[1], [NAN], [NAN], [2]], equal_nan=True)
+    assert rows(b"1\nBPM = 72\n2\n", "II") == [[1], [2]]
 
 
 def test_a_line_that_lacks_its_start_is_not_read_as_another_number():
