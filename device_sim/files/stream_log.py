@@ -16,6 +16,7 @@ from typing import Annotated, Any, TypeVar
 from annotated_types import Interval
 
 from ...ecg.errors import FileError, QrstkitError
+from ...ecg.text import open_text
 from ..adc import DEFAULT_ADC, Adc, parse_adc
 from .archive import check_version
 from .log_entries import (
@@ -40,8 +41,7 @@ LOG_SUFFIX = ".jsonl"
 ON_DEVICE, ON_HOST = "device", "host"
 
 _FORMAT = "qrstkit stream log"
-_OPENING = json.dumps({"format": _FORMAT})[:-1].encode()
-_LONGEST_LINE_BYTES = 2**16
+_LONGEST_LINE = 2**16
 _TYPE_NAMES: dict[type, str] = {
     WindowReport: "window",
     Gap: "gap",
@@ -118,8 +118,8 @@ class StreamLog:
         header = Path(record)
         if header.suffix != ".hea" or not (path := header.with_suffix(LOG_SUFFIX)).is_file():
             return None
-        line = next(_lines(path), b"")
-        if not line.startswith(_OPENING):
+        number, line = next(_lines(path), (1, ""))
+        if json.dumps(_FORMAT) not in line:
             return None
         try:
             first = json.loads(line)
@@ -129,7 +129,7 @@ class StreamLog:
         except FileError:
             raise
         except _DAMAGE:
-            raise _damaged(path, 1) from None
+            raise _damaged(path, number) from None
 
     @classmethod
     def named(cls, path: str | os.PathLike[str]) -> "StreamLog | None":
@@ -220,12 +220,12 @@ class StreamLog:
         return replace(entry, utc=iso_time(origin.astimezone(UTC) + timedelta(seconds=time_s)))
 
     def _numbered(self) -> Iterator[tuple[int, dict[str, Any]]]:
-        for number, line in enumerate(_lines(self.path), start=1):
-            if number > 1 and not line.endswith(b"\n") and len(line) < _LONGEST_LINE_BYTES:
-                return
+        for number, line in _lines(self.path):
             try:
                 entry = json.loads(line)
             except (ValueError, RecursionError):
+                if not line.endswith("\n") and len(line) < _LONGEST_LINE:
+                    return
                 entry = None
             if not isinstance(entry, dict):
                 raise _damaged(self.path, number)
@@ -244,11 +244,13 @@ def _line(fields: dict[str, Any]) -> bytes:
     return json.dumps(fields, allow_nan=False).encode() + b"\n"
 
 
-def _lines(path: Path) -> Iterator[bytes]:
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Yield the lines that are not blank, with their numbers. An editor may have saved the file."""
     try:
-        with path.open("rb") as file:
-            while line := file.readline(_LONGEST_LINE_BYTES):
-                yield line
+        with open_text(path) as file:
+            for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), start=1):
+                if (line := line.removeprefix("\ufeff")).strip():
+                    yield number, line
     except OSError as error:
         raise FileError(path, f"cannot be read ({error.strerror or error}).") from error
 

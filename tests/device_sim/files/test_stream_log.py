@@ -113,6 +113,16 @@ def test_the_date_that_version_1_gave_an_undated_download_is_not_believed(log, s
     assert (next(written.windows()).utc is None) == (started is None)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_log_that_an_editor_has_saved_is_read_the_same(log, report, encoding):
+    text = (first_line(INFO, NOON) + b"\n" + log_line(report)).decode().rstrip()
+    written = log(text.replace("\n", "\r\n").encode(encoding))
+    assert (written.info, [window.result for window in written.windows()]) == (
+        INFO,
+        [report.result],
+    )
+
+
 def test_a_newer_log_is_named(log):
     with pytest.raises(FileError, match="version 9"):
         log(json.loads(first_line(INFO, None)) | {"version": 9})
