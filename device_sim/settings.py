@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from ..ecg.datasets.ptbxl import record_info
+from ..ecg.datasets.ptbxl import wearer_info
 from ..ecg.errors import QrstkitError
 from ..ecg.recording import Recording
 
@@ -49,7 +49,7 @@ class DeviceSettings:
 
     def with_wearer_of(self, recording: Recording) -> "DeviceSettings":
         """Fill in an unknown sex or age from PTB-XL's table, if the recording is listed there."""
-        if not (info := record_info(recording.source)):
+        if not (info := wearer_info(recording.source)):
             return self
         age_years = info.age_years if self.age_years is None else self.age_years
         return replace(self, sex=self.sex or info.sex, age_years=age_years)

@@ -21,10 +21,7 @@ from support.hard_hearts import PACING, with_arms_swapped, with_spikes, with_tal
 DATA = Path(os.environ["QRSTKIT_DATA"])
 METHODS = {
     "measure": lambda recording: measure(recording)[0],
-    **{
-        name: lambda recording, bundle=load_model(name): replay(recording, bundle)[0]  # noqa: B008
-        for name in ("three-lead", "three-lead-v2")
-    },
+    "the default model": lambda recording, bundle=load_model(): replay(recording, bundle)[0],  # noqa: B008
 }
 
 
