@@ -26,7 +26,7 @@ def write_compare_report(
         "compare",
         found=found,
         source=source,
-        rows=rows,
+        rows=[(f"{title} ({unit})", *cells) for title, unit, *cells in rows],
         meaning=meaning,
         notes=notes,
         beats=beats,
@@ -88,6 +88,7 @@ def _loops(found: Comparison, narrow: bool) -> Figure:
                 axes.plot(loop[:, across], loop[:, down], color=colour, linewidth=1.2, label=label)
             axes.axhline(0, color=GREY, linewidth=0.5, zorder=0)
             axes.axvline(0, color=GREY, linewidth=0.5, zorder=0)
+            axes.locator_params(nbins=3 if narrow else 6)
             axes.set(
                 title=f"{wave}, {plane}",
                 xlabel=f"{_DIRECTIONS[across]} ({unit})",

@@ -12,7 +12,7 @@ def test_a_study_of_thousands_has_plain_numbers_on_its_log_axis():
     sufficient = {"X": SufficientSize(470, 820, 820)}
     study = SampleSizeStudy(("I",), ("X",), 3000, 11_000, sizes, variability_uv, sufficient)
     with matplotlib.rc_context(STYLE):
-        (axes,) = _draw_study(study).axes
+        (axes,) = _draw_study(study, narrow=False).axes
         labels = {label.get_text() for label in axes.get_xticklabels(which="both")}
     assert axes.get_xscale() == "log"
     assert {"10", "100", "1,000", "10,000"} <= labels

@@ -52,7 +52,8 @@ def test_a_real_ecg_is_derived_by_the_best_shipped_model(leads, model):
 
 @pytest.mark.parametrize("name", shipped_models())
 def test_the_leads_of_every_shipped_bundle_give_the_twelve(name):
-    wanted = "linear" if name.endswith("-electrode") else f"lstm-{name.removesuffix('-v2')}"
+    placement = name.removesuffix("-v2").removesuffix("-v3")
+    wanted = "linear" if placement.endswith("-electrode") else f"lstm-{placement}"
     result = derive(example_recording(), load_model(name).leads)
     assert result.model.name == wanted and result.recording.has(STANDARD_LEADS)
 
