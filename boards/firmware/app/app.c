@@ -237,7 +237,7 @@ void app_run(uint32_t counter_start) {
     if (HAS_STORE) {
         link_report_health();
     }
-    streamer_send_status(streamer);
+    link_report_status();
 
     app.second_ms = timebase_now_ms();
     board_watchdog_start();

@@ -30,6 +30,15 @@ void app_link_down(void) {
     app.link.has_changed = true;
 }
 
+/* The settings have the wearer's sex and age, which a stranger is not told. */
+void link_report_status(void) {
+    options_t options = app.streamer.options;
+    if (journal_listener() != LISTENER_OWNER) {
+        options.settings = DEFAULT_SETTINGS;
+    }
+    send_status(journal_link(), &app.streamer.stream, &app.streamer.counters, &options);
+}
+
 void link_report_health(void) {
     health_t health;
     if (journal_listener() == LISTENER_OWNER) {
@@ -77,7 +86,7 @@ static void answer(const frame_t *frame) {
                       journal_listener() == LISTENER_STRANGER)) {
         wears_report();
     }
-    streamer_send_status(&app.streamer);
+    link_report_status();
 }
 
 /* Read up to the end of one frame. The count bounds the step when bytes never stop coming. */
@@ -111,7 +120,7 @@ void link_announce(void) {
     } else if (journal_is_followed()) {
         link_report_health();
     }
-    streamer_send_status(&app.streamer);
+    link_report_status();
     if (journal_listener() == LISTENER_OWNER) {
         streamer_repeat_change(&app.streamer);
     }

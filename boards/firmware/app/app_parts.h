@@ -25,6 +25,7 @@ typedef struct {
 void link_follow_state(void);
 void link_receive(void);
 void link_announce(void);
+void link_report_status(void);
 void link_report_health(void);
 
 /* ---- app_wears.c: the commands about wears ---- */

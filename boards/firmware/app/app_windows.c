@@ -230,7 +230,7 @@ static void recover_from_overrun(void) {
     streamer->counters.overrun_samples += count;
     /* A gap is measured by the clock, and has these in it. */
     streamer->stream.next_sample += windows->has_gap ? 0 : count;
-    streamer_send_status(streamer);
+    link_report_status();
 }
 
 static void restart_front_end(void) {

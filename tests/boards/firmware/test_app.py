@@ -24,9 +24,22 @@ from qrstkit.firmware_bridge.protocol.messages import (
     Source,
     Start,
     Status,
+    Stop,
     WindowStart,
 )
 from qrstkit.firmware_bridge.protocol.receiver import Receiver
+from qrstkit.firmware_bridge.protocol.store_messages import Follow, Mode, SetTime
+from qrstkit.firmware_bridge.protocol.wear_messages import (
+    BeginWear,
+    EndWear,
+    Erase,
+    Fetched,
+    SetKey,
+    Sleep,
+    WearState,
+    WearStatus,
+)
+from qrstkit.firmware_bridge.virtual_patch.store_file import prepare_store
 
 ROUNDS = int(os.environ.get("QRSTKIT_FUZZ_ROUNDS", "1"))
 EIGHT_LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
@@ -50,6 +63,7 @@ def run(tmp_path_factory):
         assert (done.returncode, bool(done.stderr)) == (status, bool(status)), done.stderr.decode()
         return done.stderr if status else done.stdout
 
+    output.built = built
     return output
 
 
@@ -169,6 +183,44 @@ def test_fuzzed_input_trips_no_sanitizer_and_only_sound_frames_count(run, seed, 
     last = only(Status, data)[-1]
     assert (last.received_frames, last.last_sequence) == (sequence + 1, sequence + 1)
     assert only(Result, data)
+
+
+@pytest.mark.parametrize("seed", range(ROUNDS))
+def test_any_commands_to_a_patch_with_a_store_keep_its_invariants(run, seed, tmp_path):
+    generator, commands = random.Random(seed), []
+    for number in range(1, 300):
+        command = generator.choice(
+            [
+                BeginWear("é" * generator.randrange(1, 33), bytes(16), every_s=20, force=True),
+                *(EndWear(), Erase(2**32 - 1), Erase(discard=True), Sleep(), Fetched(number)),
+                *(SetKey(bytes(16)), SetTime(10**12 + number), Query(), Stop()),
+                Start(number, generator.choice(list(Source))),
+                Follow(generator.choice(list(Mode)), 1, 0, 2**31),
+            ]
+        )
+        payload = command.payload()
+        if generator.random() < 0.2:
+            payload = generator.randbytes(generator.randrange(len(payload) + 9))
+        commands.append(Frame(command.TYPE, number, payload).encode())
+    np.zeros((50, 8), "<i4").tofile(tmp_path / "counts")
+    board = ("--store", prepare_store(tmp_path / "store", 2**17), "--counts", tmp_path / "counts")
+    options = ("--loop", "--button-every", 1, "--bad-sectors", 3)
+    program = list(map(str, [run.built(EIGHT_LEADS), *board, *options]))
+    receiver, heard = Receiver(), []
+    with subprocess.Popen(
+        program, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
+    ) as patch:
+        for number, frame in enumerate(commands, 1):
+            patch.stdin.write(frame)
+            answers = []
+            while number not in (getattr(message, "last_sequence", 0) for message in answers):
+                data = patch.stdout.read(2**16)
+                assert data, "the firmware has ended"
+                answers = receiver.feed(data)
+                heard += answers
+        patch.kill()
+    assert receiver.counts.damaged_frames == receiver.counts.lost_frames == 0
+    assert {m.state for m in heard if isinstance(m, WearStatus)} == set(WearState)
 
 
 def test_a_wrong_option_is_refused_with_the_usage(run):

@@ -348,7 +348,7 @@ def test_a_full_store_still_says_whose_its_oldest_records_are_and_how_many_are_g
 
 
 def test_a_new_pairing_erases_nothing_and_reads_nothing_without_the_key(patch):
-    patch.wear(21, SetKey(OTHER_KEY), BeginWear("A", KEY, request=77), options=("--bond", 7))
+    patch.wear(21, SetKey(OTHER_KEY), BeginWear("A", KEY, WOMAN, request=77), options=("--bond", 7))
     tries = (
         *(Follow(Mode.COMPACT, 1, 0, ALL), Stop(), Start(3, Source.FRONT_END), Query()),
         *(EndWear(), Erase(ALL), SetKey(OTHER_KEY), BeginWear("B", OTHER_KEY, force=True)),
@@ -356,6 +356,7 @@ def test_a_new_pairing_erases_nothing_and_reads_nothing_without_the_key(patch):
     )
     sent = patch.wear(21, *tries, options=("--bond", 8))
     assert {type(message) for message in sent} == {Hello, Status, WearStatus}
+    assert {status.settings for status in only(Status, sent)} == {DeviceSettings()}
     answers = {s.request: s.outcome for s in only(WearStatus, sent) if s.request}
     assert list(answers.values()) == [Outcome.LOCKED] * 4 + [Outcome.WRONG_KEY]
     assert {(s.is_locked, s.key_id, s.wear, s.last) for s in only(WearStatus, sent)} == {
