@@ -15,7 +15,7 @@ from qrstkit.boards.budget import parse_budget
 from qrstkit.boards.profile import profile
 from qrstkit.boards.profile_report import PowerEstimate
 
-BUNDLE = load_model()
+BUNDLE = load_model("three-lead-v3")
 
 
 @pytest.fixture(scope="module")
@@ -30,18 +30,18 @@ def cost(windows):
 
 
 def test_three_lead_keeps_to_its_budget_on_the_cortex_m4(cost):
-    assert cost.window_instructions <= 930_000
+    assert cost.window_instructions <= 560_000
     assert cost.ram_bytes <= 8000
-    assert cost.flash_bytes <= 40_000
+    assert cost.flash_bytes <= 48_000
     assert cost.macs <= 250_000
-    assert cost.flash_parts["weights"] <= 24_000 + 16 * sum(
+    assert cost.flash_parts["weights"] <= 25_000 + 16 * sum(
         x.channels for x in BUNDLE.network.layers
     )
-    assert cost.network_instructions <= 1.25 * cost.macs
+    assert cost.network_instructions <= 0.9 * cost.macs
 
 
 def test_three_lead_keeps_to_its_budget_on_the_cortex_m0(windows):
-    assert profile(BUNDLE, windows, "cortex-m0").window_instructions <= 5_000_000
+    assert profile(BUNDLE, windows, "cortex-m0").window_instructions <= 1_700_000
 
 
 def test_the_records_with_the_most_beats_keep_to_the_budget(dataset):
@@ -52,7 +52,7 @@ def test_the_records_with_the_most_beats_keep_to_the_budget(dataset):
     windows = [window for path in paths for window in replay(path, BUNDLE)]
     fastest = sorted(windows, key=lambda window: -window.averaged_beats)[:5]
     assert fastest[-1].averaged_beats >= 22
-    assert profile(BUNDLE, fastest).window_instructions <= 930_000
+    assert profile(BUNDLE, fastest).window_instructions <= 700_000
 
 
 def test_the_parts_of_a_profile_are_all_there(cost):

@@ -2,10 +2,12 @@ from xml.etree import ElementTree
 
 import pytest
 
-from qrstkit import FileError, load_model, synthetic_ecg
+from qrstkit import DeviceSettings, FileError, example_recording, load_model, replay, synthetic_ecg
 from qrstkit.boards.export import export_library
 from qrstkit.boards.verify import verify_recordings
+from qrstkit.ecg.leads import INDEPENDENT_LEADS
 from support.commands import qrstkit, write_record
+from support.mistakes import mistakes_of
 
 ADC = "rate=256,count=0.7326uV,min=0,max=4095"
 HEART = synthetic_ecg(duration_s=20).recording
@@ -80,3 +82,27 @@ def test_an_export_from_before_blocks_and_other_adcs_is_still_verified(tmp_path)
         path.write_text(text.replace("QRST_ADC", "HIDDEN").replace("qrst_push_block", "hidden"))
     result = verify_recordings([HEART], bundle, ["host"], library=tmp_path)
     assert (result.targets["host"].checked, result.differs) == (2, False)
+
+
+def test_checked_wiring_reaches_the_simulator_and_the_target(tmp_path):
+    heart = example_recording().select(INDEPENDENT_LEADS)
+    miswired = next(
+        recording
+        for recording in (make(heart) for make in mistakes_of(load_model().leads).values())
+        if [
+            replay(recording, settings=DeviceSettings(wiring_checked=is_checked))[0].status
+            for is_checked in (False, True)
+        ]
+        == ["miswired", "ok"]
+    )
+    record = write_record(tmp_path, "miswired", miswired)
+    # A library that ignores the setting differs only where it is set.
+    export_library(load_model(), tmp_path / "lib")
+    estimator = tmp_path / "lib/src/estimator.c"
+    estimator.write_text(estimator.read_text().replace("q->settings.wiring_checked", "false"))
+    for is_checked in (False, True):
+        settings = DeviceSettings(wiring_checked=is_checked)
+        result = verify_recordings(
+            [record], load_model(), ["host"], library=tmp_path / "lib", settings=settings
+        )
+        assert result.differs == is_checked

@@ -10,6 +10,7 @@ from qrstkit import Bundle, DeviceSettings, load_model, replay, synthetic_ecg
 from qrstkit.boards.codegen.dsp_scaling import dsp_scaling
 from qrstkit.boards.codegen.generate import library_sources
 from qrstkit.boards.codegen.plan import plan_network
+from qrstkit.boards.runners.compiled import ArmProgram
 from qrstkit.boards.runners.cpu import INPUT, OUTPUT
 from qrstkit.boards.runners.emulator import Emulator, Image
 from qrstkit.boards.runners.trace import harness_sources
@@ -177,6 +178,14 @@ def test_the_single_rounding_after_a_relu_is_exact_on_both_sides_of_every_step(n
 def test_a_layer_that_amplifies_its_sums_is_left_to_other_kernels_than_smlads():
     layer = load_model("three-lead").network.layers[0]
     assert dsp_scaling(replace(layer, scaling=layer.scaling * [[1], [1], [0]])) is None
+
+
+def test_the_network_of_four_electrode_takes_less_ram_than_tuned_cmsis_nn(tmp_path):
+    bundle = load_model("four-electrode")
+    image = ArmProgram.build(library_sources(bundle), tmp_path, "cortex-m4").image
+    emulator = Emulator(image, "cortex-m4")
+    emulator.call("qrst_network_run", image.symbols["state"].address)
+    assert plan_network(bundle.network).arena_bytes + emulator.stack_bytes <= 2532
 
 
 @pytest.mark.parametrize("seed", range(30))

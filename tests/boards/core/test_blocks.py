@@ -12,7 +12,7 @@ from qrstkit.boards.toolchain import compile_program
 from qrstkit.device_sim.digitising import digitise
 from qrstkit.device_sim.pipeline.constants import NO_SAMPLE
 
-BUNDLE = load_model()
+BUNDLE = load_model("three-lead-v3")
 
 # Cuts its input at random, up to each limit in turn, and prints how many results were the same.
 CUTTER = """
@@ -64,18 +64,16 @@ def windows():
     return replay(example_recording(), BUNDLE)
 
 
-def test_blocks_of_25_keep_to_their_budget_on_the_cortex_m4():
-    bundle = load_model("three-lead")
-    windows = replay(example_recording(), bundle)
-    blocks, frames = profile(bundle, windows, block=25), profile(bundle, windows)
-    assert blocks.window_instructions <= 480_000
-    assert blocks.window_instructions < frames.window_instructions <= 672_000
-    assert blocks.ram_bytes <= 8000
-    assert blocks.flash_bytes <= 40_000
+def test_blocks_of_25_keep_to_their_budget_on_the_cortex_m4(windows):
+    blocks, frames = profile(BUNDLE, windows, block=25), profile(BUNDLE, windows)
+    assert blocks.window_instructions <= 425_000
+    assert blocks.window_instructions < frames.window_instructions <= 450_000
+    assert blocks.ram_bytes <= 7800
+    assert blocks.flash_bytes <= 47_000
 
 
 def test_blocks_of_25_keep_to_their_budget_on_the_cortex_m0(windows):
-    assert profile(BUNDLE, windows, "cortex-m0", block=25).window_instructions <= 1_600_000
+    assert profile(BUNDLE, windows, "cortex-m0", block=25).window_instructions <= 1_500_000
 
 
 @pytest.mark.parametrize("block", [0, -1, 2501])

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from qrstkit import Simulator, load_model, replay, synthetic_ecg
+from qrstkit import Simulator, example_recording, load_model, replay, synthetic_ecg
 from qrstkit.boards.codegen.self_test import self_test_answer
+from qrstkit.boards.profile import profile
 from qrstkit.boards.runners.trace import expected_stages
 from qrstkit.boards.verify import built_targets, verify_windows
 from qrstkit.device_sim.mismatch import first_mismatch
@@ -53,6 +54,24 @@ def test_the_core_gives_the_simulators_bits_however_the_frames_are_cut(adc, targ
             for block in (7, 1000) if target == "host" else ():
                 for window, found in zip(stream, program.run(stream, block), strict=True):
                     assert first_mismatch(expected_stages(window), found, adc, block) is None
+
+
+@pytest.mark.parametrize(
+    ("adc", "instructions"),
+    [
+        ("rate=256,count=0.7326uV,min=0,max=4095", 600_000),
+        ("rate=256", 660_000),
+        ("rate=500", 700_000),
+    ],
+)
+def test_a_window_keeps_to_its_budget_behind_a_converter(adc, instructions):
+    bundle = load_model("three-lead-v3").with_adc(adc)
+    windows = replay(example_recording(), bundle)
+    cost = profile(bundle, windows, block=25)
+    assert windows[0].status == "ok"
+    assert cost.window_instructions <= instructions
+    assert cost.ram_bytes <= 8500
+    assert cost.flash_bytes <= 50_000
 
 
 @pytest.mark.parametrize("adc", [TWELVE_BITS, "rate=125,count=1uV,min=0,max=1023", "rate=1024"])
