@@ -20,13 +20,17 @@ def self_test_gain_q16(adc: Adc) -> int:
     return int(2**16 * min(MV_PER_COUNT / adc.mv_per_count, reach / _LARGEST_WAVE))
 
 
+def random_words(count: int) -> NDArray[np.int64]:
+    """The states of the linear congruential generator from which the C takes its noise."""
+    states, state = np.empty(count, np.int64), 1
+    for index in range(count):
+        state = states[index] = (state * 1664525 + 1013904223) % 2**32
+    return states
+
+
 def self_test_counts(leads: int, adc: Adc = DEFAULT_ADC) -> NDArray[np.int32]:
     """Return one window, (frames, leads), as templates/self_test.c.j2 computes it."""
-    noise = np.empty(adc.window_frames * leads, np.int64)
-    state = 1
-    for index in range(len(noise)):
-        state = (state * 1664525 + 1013904223) % 2**32
-        noise[index] = state >> 24
+    noise = random_words(adc.window_frames * leads) >> 24
     phase = np.arange(adc.window_frames)[:, None] * RATE_HZ // adc.rate_hz % 207
     lead = np.arange(leads)
 
