@@ -50,9 +50,9 @@ def radio(monkeypatch, tmp_path):
 def switch_on(radio, tmp_path):
     program = from_environment("QRSTKIT_ZEPHYR_EXE", "its zephyr.exe")
 
-    def switch_on(*options):
+    def switch_on(*options, speed=SPEED):
         flash = tmp_path / f"flash-{len(radio.peripherals)}.bin"
-        return radio.add(ZephyrPatch(program, flash, *options, speed=SPEED))
+        return radio.add(ZephyrPatch(program, flash, *options, speed=speed))
 
     return switch_on
 
@@ -77,14 +77,15 @@ def download(out, *options):
     return done.json
 
 
-def test_validate_checks_its_own_windows_and_injected_ones(switch_on, tmp_path):
-    switch_on()
+@pytest.mark.parametrize("is_injected", [False, True])
+def test_validate_checks_its_own_windows_and_injected_ones(switch_on, tmp_path, is_injected):
+    # The patch drops what a host has not taken within a second, by its own clock.
+    switch_on(speed=1)
     record = write_record(tmp_path, "example", example_recording())
-    for options, windows in ((("--windows", 2), 2), (("--inject", record), 1)):
-        done = qrstkit("validate", SOURCE, "--json", *options)
-        assert done.status == 0, done.err
-        found = [done.json[key] for key in ("checked", "mismatches", "lost_frames")]
-        assert found == [windows, 0, 0]
+    options = ("--inject", record) if is_injected else ("--windows", 1)
+    done = qrstkit("validate", SOURCE, "--json", *options)
+    assert done.status == 0, done.err
+    assert [done.json[key] for key in ("checked", "mismatches", "lost_frames")] == [1, 0, 0]
 
 
 def test_a_stream_loses_nothing_to_a_long_supervision_timeout(switch_on, radio, tmp_path):
@@ -194,7 +195,7 @@ def test_after_its_wear_it_powers_off_and_keeps_its_bond_and_its_serial(switch_o
     assert (status["serial"], status["subject"]) == (ended.json["serial"], None)
 
 
-def test_a_bond_that_either_side_has_lost_is_made_again_with_the_button(switch_on, radio):
+def test_a_bond_that_either_side_has_lost_is_made_again_with_the_button(switch_on, radio, tmp_path):
     patch = switch_on()
     assert stream().status == 0
     radio.run(radio.central.keystore.delete_all())
@@ -202,6 +203,8 @@ def test_a_bond_that_either_side_has_lost_is_made_again_with_the_button(switch_o
     assert (refused.status, "button" in refused.err) == (2, True)
     for _ in ("the host has no key", "the host has the old key"):
         radio.run(patch.restart("--press-button=0"))
+        (key_file,) = (tmp_path / "data").rglob("*.key")
+        download(tmp_path / "out", "--key", key_file)
         assert stream().status == 0
 
 
