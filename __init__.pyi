@@ -88,6 +88,9 @@ from .firmware_bridge.session import Session as Session
 from .firmware_bridge.session import connect as connect
 from .firmware_bridge.streaming.base import Stream as Stream
 from .firmware_bridge.streaming.connect import open_stream as open_stream
+from .firmware_bridge.update import update_firmware as update_firmware
+from .firmware_bridge.update.result import UpdateError as UpdateError
+from .firmware_bridge.update.result import UpdateResult as UpdateResult
 from .firmware_bridge.updates import SampleBlock as SampleBlock
 from .firmware_bridge.validator import Validator as Validator
 from .firmware_bridge.virtual_patch.faults import Faults as Faults
