@@ -11,6 +11,7 @@ _ENCODINGS = [
     *("utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"),
     *("cp1252", "cp1251"),
 ]
+_CONTROLS_BLANKED = bytes.maketrans(bytes(range(14, 32)), b" " * 18)
 _START_BYTES = 1 << 16
 
 
@@ -36,6 +37,8 @@ def start_of(path: Path, size: int = _START_BYTES) -> bytes:
 
 
 def _encoding(content: bytes) -> str:
-    # Columns of numbers look like noise to the library, so none is rejected for that.
-    match = from_bytes(content, threshold=1.0, cp_isolation=_ENCODINGS).best()
+    # Columns of numbers and a terminal's escape codes look like noise to the library.
+    match = from_bytes(
+        content.translate(_CONTROLS_BLANKED), threshold=1.0, cp_isolation=_ENCODINGS
+    ).best()
     return match.encoding if match else "ascii"

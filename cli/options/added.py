@@ -27,11 +27,11 @@ def with_added_options(
 
 def flags_of(hints: Mapping[str, Any]) -> set[str]:
     """The flags of a command's own parameters, which keep their meaning."""
-    flags = set()
+    flags: set[str] = set()
     for name, hint in hints.items():
         for option in (extra for extra in get_args(hint) if isinstance(extra, OptionInfo)):
             # Within Annotated, Typer finds the first flag in the place of the default.
             named = isinstance(option.default, str)
-            flags |= {option.default if named else "--" + name.replace("_", "-")}
+            flags |= {str(option.default) if named else "--" + name.replace("_", "-")}
             flags.update(option.param_decls or ())
     return flags

@@ -68,12 +68,17 @@ def find_losses(steps_s: Times, in_packets: bool, stated_period_s: float | None)
         period_s = stated_period_s
     else:
         stated_period_s = None
-    spread_s = 0.0
+    spread_s, period_s = 0.0, min(period_s, mean_s)
     for _ in range(_ROUNDS):
         least_s = 0.6 * packets.rows * period_s
         if not in_packets:
             least_s = max(least_s, 4 * float(np.percentile(np.abs(steps_s - period_s), 45)))
-        cuts = packets.rises(period_s, max(least_s / 2, spread_s / 4))
+        rise_s = max(least_s / 2, spread_s / 4)
+        # Very many rises are rounding or jitter, seen with too short a period.
+        while len(cuts := packets.rises(period_s, rise_s)) > len(ends) * (
+            0.4 if in_packets else 0.15
+        ):
+            rise_s *= 1.5
         cuts, period_s, spread_s = packets.pruned(cuts, period_s, least_s, stated_period_s)
     lost = np.zeros(len(steps_s), np.int64)
     wander_s, jitter_s = packets.wander_s(cuts, period_s), packets.jitter_s(period_s)

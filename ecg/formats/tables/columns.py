@@ -165,12 +165,13 @@ def _by_values(grid: Grid, column: int) -> Title:
     The first cell of a row of titles may name that row, as `Lead` does, and not its column.
     """
     title, values = grid.titles[column], grid.head[:, column]
+    values = values[np.isfinite(values)]
     if title.kind == "counter" and _is_waveform(values):
         return replace(title, kind="channel")  # Such as "Sample", for the sample's value.
     # An export may put the same units over every column.
     if title.kind not in ("time", "counter") and not (title.kind == "lead" and title.units):
         with np.errstate(all="ignore"):
-            if len(grid.titles) > 1 and counts_rows(values[np.isfinite(values)]):
+            if len(grid.titles) > 1 and counts_rows(values):
                 return replace(title, kind="counter")
     doubted = (
         (*_SIGNALS, "unknown") if column == 0 and len(grid.titles) > 1 else ("lead", "unknown")

@@ -113,6 +113,8 @@ class RowCounter:
         stamps, rows, form = self._stamps(values[:, -1]), values[:, :-1], self._counter.stamps
         signals = np.ascontiguousarray(rows[:, :-1] if self._unit_s else rows)
         times_s = rows[:, -1] * self._unit_s if self._unit_s else np.zeros(len(rows))
+        if math.isnan(self._time_s):
+            self._time_s = next(filter(math.isfinite, times_s), math.nan)
         late = np.diff(stamps) - form.step
         if form.modulus:
             late = (late + form.step / 2) % form.modulus - form.step / 2

@@ -59,11 +59,8 @@ def read_grid(path: Path, options: ReadOptions, head_rows: int) -> Grid:
     rows_of = partial(_labelled_rows, labels) if labels else partial(_rows, delimiter=delimiter)
     head = [(numbers[index], cells) for index, cells in rows_of(0, lines)]
     if any(labels):
-        first = next(
-            n
-            for n, (_, cells) in enumerate(head)
-            if len(cells) == len(labels) and cell_kind(cells[-1]) == "number"
-        )
+        fitting = (n for n, (_, cells) in enumerate(head) if len(cells) == len(labels))
+        first = next((n for n in fitting if "number" in map(cell_kind, head[n][1])), 0)
         while first and is_marked(head[first - 1][1]):
             first -= 1
         head.insert(first, (head[first][0] - 1, list(labels)))
@@ -103,9 +100,7 @@ def _labels(lines: Sequence[str]) -> tuple[str, ...]:
     found = Counter(tuple(label for label, _ in labelled_fields(line)) for line in late)
     labels, count = found.most_common(1)[0] if found else ((), 0)
     is_numbered = any(
-        cell_kind(labelled_fields(line)[-1][1]) == "number"
-        for line in late[:3]
-        if labelled_fields(line)
+        cell_kind(cell) == "number" for line in late[:3] for _, cell in labelled_fields(line)
     )
     return labels if is_numbered and count > max(0.7 * len(_late(lines)), 8) else ()
 

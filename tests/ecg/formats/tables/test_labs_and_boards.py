@@ -201,6 +201,11 @@ def test_losses_that_jitter_hides_need_the_rate_and_are_then_gaps(read):
     assert read(*lines, rate_hz=500).duration_s == pytest.approx(6, abs=0.1)
 
 
+def test_times_that_lose_a_decimal_midway_show_no_loss(read):
+    minutes = [f"{9.93 + n / 30000:.6g}" for n in ROWS]
+    assert_placed(read("min\tI\tII\tV2", *table(minutes, *MV.T)))
+
+
 def test_a_packet_that_came_twice_is_dropped_by_its_times(read):
     sent = np.r_[:1000, 980:3000]
     assert_placed(read("t\tI\tII\tV2", *table(sent / 500, *MV[sent].T)))
