@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from ..ecg.errors import FileError
 from ..ecg.reading import AnyRecording, open_recording
 from ..ecg.recording import Recording
+from ..ecg.reference.high_pass import HIGHEST_CORNER_HZ
 from .adc import AdcSpec
 from .bundle_file import DEFAULT_MODEL, ModelSpec, load_model
 from .digitising import digitise_stream
@@ -65,6 +67,13 @@ def replay_stream(
     bundle = load_model(model or recorded or DEFAULT_MODEL, leads).with_adc(adc)
     if log and (bundle.adc.is_default or bundle.adc == log.info.adc):
         return replay_by_log(stream, log, bundle, settings)
+    is_trained_so = "highpass" in bundle.front_end
+    if stream.high_pass_hz > HIGHEST_CORNER_HZ and bundle.network and not is_trained_so:
+        raise FileError(
+            stream.source or stream.name,
+            f"declares a high-pass at {stream.high_pass_hz:g} Hz, which leaves too little of the T "
+            "wave. Train a model with this --front-end, or use --model none.",
+        )
     settings = settings.with_wearer_of(stream.header)
     simulator = Simulator(bundle, settings=settings)
     pieces = digitise_stream(stream, bundle.leads, bundle.front_end, bundle.adc)

@@ -7,6 +7,7 @@ import secrets
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from ..device_sim.settings import DeviceSettings
@@ -214,15 +215,29 @@ class Session:
         wanted = DeviceSettings.from_words(*settings.words())
         self.settings = None
         if not self._has_own_settings:
-            await self._ask(
-                Configure(wanted), lambda m: isinstance(m, Status) and m.settings == wanted
-            )
+            wanted = await self._configured(wanted)
         elif wanted != self.status.settings and not for_injection:
             raise self.error(
                 "the patch is in a named wear, which keeps the settings that `wear start` gave it. "
                 "Omit --sex, --age, --wide-limit and --wiring-checked."
             )
         self.settings = wanted
+
+    async def _configured(self, wanted: DeviceSettings) -> DeviceSettings:
+        """Return the settings as the device has taken them."""
+        first = self._sent_frames
+        # Earlier firmware refuses nothing as miswired, and takes that bit for an unknown sex.
+        may_lack_bit = wanted.wiring_checked and not self.hello.features & Feature.IDENTITY
+
+        def is_taken(message: Message) -> bool:
+            return isinstance(message, Status) and (
+                message.settings == wanted or (may_lack_bit and self.is_answer(message, first))
+            )
+
+        await self._ask(Configure(wanted), is_taken)
+        if self.status.settings == wanted:
+            return wanted
+        return await self._configured(replace(wanted, wiring_checked=False))
 
     async def set_quiet(self, quiet: bool) -> None:
         """A quiet device sends only changes and signs of life. It is told again after a reset."""
