@@ -55,7 +55,7 @@ class Monitor:
     def add(self, update: Update) -> None:
         """Take the stream's next update."""
         with self._lock:
-            if isinstance(update, SampleBlock | SignOfLife | DeviceState):
+            if isinstance(update, SampleBlock | SignOfLife | Pause | DeviceState):
                 self._outages.hear()
             if isinstance(update, SampleBlock):
                 self._add_samples(update)

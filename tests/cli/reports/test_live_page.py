@@ -141,7 +141,7 @@ class Pulses:
     """A stream that a test feeds: flat, but for a pulse of 0.5 mV in lead I at 20.0 and 24.0 s."""
 
     info = StreamInfo(NAME, "pulses", ("I", "II", "V2"), 250, "host", "0" * 64, "none")
-    link, bundle, disconnects, has_store = LinkCounts(), None, 0, True
+    link, bundle, key_file, disconnects, has_store = LinkCounts(), None, None, 0, True
 
     def __init__(self, name="pulses", pulse_mv=0.5):
         self.status, self.monitor = LinkStatus(), Monitor(self)
@@ -155,6 +155,9 @@ class Pulses:
         signals_mv[[5000, 5001, 6000, 6001], 0] = self.pulse_mv
         signals_mv[:, leads_off] = np.nan
         return SampleBlock(start_s * 250, to_counts(signals_mv[start_s * 250 : stop_s * 250]))
+
+    def why_not_recording(self):
+        return None
 
     def enter(self, state, cause=""):
         self.status.enter(state, cause)
