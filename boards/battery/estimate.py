@@ -107,7 +107,7 @@ def estimate_battery(activity: Activity, currents: Currents, battery_mah: float)
         if amount:
             loads.append(Load(part, key, currents[key], amount))
     loads.sort(key=lambda load: PARTS.index(load.part))
-    asleep = activity.asleep and estimate_battery(activity.asleep, currents, battery_mah)
+    asleep = estimate_battery(activity.asleep, currents, battery_mah) if activity.asleep else None
     return BatteryEstimate(activity, tuple(loads), battery_mah, asleep)
 
 

@@ -133,7 +133,7 @@ class CortexM:
             before = self.instructions
 
         self._uc.hook_add(unicorn.UC_HOOK_BLOCK, hook)
-        self._uc.ctl_flush_tb()
+        self._uc.ctl_flush_tb()  # type: ignore[attr-defined]
         return counts
 
     def run_until(self, end_s: float) -> None:

@@ -27,12 +27,12 @@ CONNECTION = ConnectionParameters(interval_s=0.05, latency=19, notification_byte
 def test_each_part_is_its_activity_times_its_current():
     estimate = estimate_battery(ACTIVITY, load_currents(), 220)
     # The core is awake for 400,000 × 1.6 / 64 MHz = 1%, and waits for 1%.
-    ua = {"core": 0.02 * 3300 + 200 * 0.015, "sleep": 3.16, "front_end": 95, "flash": 90}
+    ua = {"core": 0.02 * 3300 + 200 * 0.015, "sleep": 3.16, "front_end": 95, "flash": 70}
     ua |= {"uart": 27.5, "clocks": 0, "spi": 0, "radio": 0}
     assert estimate.parts == pytest.approx({part: 0.024 * n for part, n in ua.items()})
-    assert estimate.mah_per_day == pytest.approx(0.024 * 284.66)
-    assert estimate.days == pytest.approx(220 / 0.024 / 284.66)
-    assert estimate.unverified_share == pytest.approx((3 + 90 + 27.5) / 284.66)
+    assert estimate.mah_per_day == pytest.approx(0.024 * 264.66)
+    assert estimate.days == pytest.approx(220 / 0.024 / 264.66)
+    assert estimate.unverified_share == pytest.approx((3 + 27.5) / 264.66)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -45,7 +45,7 @@ def test_a_users_file_replaces_only_what_it_names(tmp_path, encoding):
         "flash.erase_uc": (20, "yours", str(path)),
         "board.other_ua": (1.5, "yours", "LDO"),
     }
-    assert estimate_battery(ACTIVITY, mine, 220).average_ua == pytest.approx(284.66 - 80 + 1.5)
+    assert estimate_battery(ACTIVITY, mine, 220).average_ua == pytest.approx(264.66 - 80 + 1.5)
 
 
 def test_an_edited_copy_of_the_table_does_not_credit_the_maker_with_the_edit(tmp_path):
