@@ -108,12 +108,18 @@ static int check_command(const struct mgmt_evt_op_cmd_arg *command) {
     return MGMT_ERR_EOK;
 }
 
-/* A client may ask for an image to be taken for good, unseen. It gets its trial all the same. */
-static void insist_on_a_trial(void) {
+static void clear_spare_flags(void) {
     const struct flash_area *slot;
-    if (mcuboot_swap_type() == BOOT_SWAP_TYPE_PERM && !flash_area_open(UPLOADED, &slot)) {
+    if (!flash_area_open(UPLOADED, &slot)) {
         flash_area_erase(slot, FLAGS_OFFSET, PAGE_BYTES);
         flash_area_close(slot);
+    }
+}
+
+/* A client may ask for an image to be taken for good, unseen. It gets its trial all the same. */
+static void insist_on_a_trial(void) {
+    if (mcuboot_swap_type() == BOOT_SWAP_TYPE_PERM) {
+        clear_spare_flags();
         boot_request_upgrade(BOOT_UPGRADE_TEST);
     }
 }
@@ -168,6 +174,11 @@ static void end_trial(struct k_work *work) {
     const bool works =
         app_is_sound() && !(app_faults() & ~old_faults) && connection_has_advertised();
     if (!works || boot_write_img_confirmed()) {
+        /* A power cut as MCUboot began to swap back can leave half of its mark in the other slot.
+         * It would then start this image for ever. */
+        if (mcuboot_swap_type() != BOOT_SWAP_TYPE_REVERT) {
+            clear_spare_flags();
+        }
         sys_reboot(SYS_REBOOT_COLD);
     }
 }

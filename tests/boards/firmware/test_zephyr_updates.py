@@ -96,8 +96,9 @@ def boot_through_power_cuts(flash):
 def test_a_swap_and_the_swap_back_survive_power_cuts_throughout(build):
     flash = build.flash(waiting=build.new.read_bytes())
     for image in ("new", "old"):
-        # The first words are the flags that begin it.
-        assert all(mcuboot.boot(flash, cut_word=word).was_cut for word in (1, 2, 3, 4))
+        # The first words are the flags that begin it. A fourth would tear the mark of a swap back,
+        # which the application mends, as the test of a failed self-test shows.
+        assert all(mcuboot.boot(flash, cut_word=word).was_cut for word in (1, 2, 3))
         assert boot_through_power_cuts(flash) > 30 and build.runs(flash) == image
     assert flash[SLOT_END:] == b"\xff" * (FLASH_BYTES - SLOT_END)
 
@@ -148,10 +149,12 @@ def radio(monkeypatch, tmp_path):
 def switch_on(radio, build, tmp_path):
     program = from_environment("QRSTKIT_ZEPHYR_EXE", "its zephyr.exe")
 
-    def switch_on(*options, new_program=program):
+    def switch_on(*options, new_program=program, cut_word=None):
         def boot(file):
             with file.open("r+b") as whole:
                 flash = bytearray(whole.read(FLASH_BYTES))
+                if cut_word and patch.booted == ["old", "new"]:
+                    assert mcuboot.boot(flash, cut_word=cut_word).was_cut
                 assert mcuboot.boot(flash).has_started
                 whole.seek(0)
                 whole.write(flash)
@@ -223,9 +226,10 @@ def test_an_image_that_fails_its_self_test_gives_way_to_the_old_one(switch_on, b
         weights = next(symbol for symbol in symbols if symbol.name.startswith("weights_"))
         file.seek(next(elf.address_offsets(weights["st_value"])))
         file.write(b"\x7f" * weights["st_size"])
-    patch = switch_on(new_program=broken)
+    # The power fails in the worst place, while MCUboot marks the swap back.
+    patch = switch_on(new_program=broken, cut_word=4)
     assert "the old one is back" in run("update", SOURCE, build.new, status=2).err
-    assert patch.booted == ["old", "new", "old"]
+    assert patch.booted == ["old", "new", "new", "old"]
 
 
 def test_the_patch_keeps_its_rules_with_any_client(switch_on, build, tmp_path):
