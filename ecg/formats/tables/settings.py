@@ -8,6 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from ...leads import FRANK_LEADS
 from ...titles import parse_title
 from .cells import cell_kind
 
@@ -50,10 +51,13 @@ def setting_key(cells: Sequence[str]) -> str | None:
         len(cells) < 2 or not any(p.fullmatch(key) for p in (_RANGES, _GAINS, _OTHERS))
     ):
         return None
-    # `min` may be a column of minutes, and `Time:` a title like any other.
-    kinds = {parse_title(cell).kind for cell in cells[1:] if not cell.strip()[:1].isdigit()}
-    is_title = kinds & {"lead", "ecg", "channel"} and parse_title(cells[0]).kind == "time"
-    return None if is_title else key
+    if _TITLES.fullmatch(key) or _UNITS.fullmatch(key):
+        return key
+    # Beside the names of leads, `min`, `Offset` and `Time:` are titles like any other.
+    titles = [parse_title(cell) for cell in cells[1:] if not re.match(r"\W*\d", cell)]
+    if parse_title(cells[0]).kind == "time":
+        return None if any(t.kind in ("lead", "ecg", "channel") for t in titles) else key
+    return None if any(t.kind == "lead" and t.name not in FRANK_LEADS for t in titles) else key
 
 
 def read_channel_settings(rows: Sequence[Cells]) -> ChannelSettings:

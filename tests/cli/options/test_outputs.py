@@ -102,6 +102,10 @@ def test_our_table_with_a_column_of_the_users_is_theirs():
 def test_the_library_keeps_a_users_file_too():
     with pytest.raises(FileError, match="no output of qrstkit's"):
         measure_recordings("ward3.hea", "outcomes.csv")
+    with pytest.raises(FileError, match="no output of qrstkit's"):
+        save_bundle(load_model("three-lead"), "outcomes.csv")
+    with pytest.raises(FileError, match="is a bundle and not a JUnit file"):
+        write_junit("own.qrst", "qrstkit.verify", [])
     assert Path("outcomes.csv").read_text().startswith("patient")
 
 
@@ -120,7 +124,17 @@ def test_a_failed_run_leaves_no_earlier_pass(command):
 
 
 def test_replays_table_has_the_rows_of_its_json_and_the_bad_files():
-    done = qrstkit("replay", "ward3.hea", "gone.edf", "other.hea", "--csv", "t.csv", "--json")
+    done = qrstkit(
+        "replay",
+        "ward3.hea",
+        "gone.edf",
+        "other.hea",
+        "--csv",
+        "t.csv",
+        "--json",
+        "--model",
+        "own.qrst",
+    )
     with Path("t.csv").open(encoding="utf-8") as file:
         *rows, bad = csv.DictReader(file)
     assert [row["path"] for row in rows] == ["ward3.hea", "other.hea"]

@@ -50,6 +50,7 @@ def keyed(*more, ranges="2.000 mV\t2.000 mV\t5.000 mV"):
         keyed(ranges="10.000 V\t10.000 V\t5.000 V"),
         ["t\tI\tII\tV2", "Range\t2 mV\t2 mV\t5 mV"],
         ["t\tI\tII\tV2", "s\t±2 mV\t±2 mV\t±5 mV"],
+        ["Offset\tI\tII\tV2", "Gain:\t1\t1\t2"],
         ["t\tI (2 mV)\tII (2 mV)\tV2 (5 mV)"],
         ["t\tI\tII\tV2", "s\tmV\tmV\tmV", "Gain\t1000\t1000\t500", "Offset:\t0\t0\t0"],
         ["t\tI\tII\tV2", "Resolution\t1 uV\t1 uV\t5 uV", "Filter\t0.05 Hz\t0.05 Hz\t0.05 Hz"],
