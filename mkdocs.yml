@@ -40,6 +40,7 @@ nav:
           - link.md
           - front-ends.md
           - bluetooth.md
+          - updates.md
           - bring-up.md
           - regression.md
       - Devices:
@@ -49,6 +50,7 @@ nav:
           - store.md
           - other-devices.md
           - trend.md
+          - study.md
       - Models and data:
           - training.md
           - models.md
