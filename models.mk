@@ -16,7 +16,7 @@ LEADS_OF_chest-patch-v3 := V1-V2,V2-V4,V4-V6
 # Each begins with the weights of the generation before, and so has its convolutions.
 BRIEFLY := --epochs 100 --learning-rate 0.003 --worn 0.45
 FIT_OF_three-lead-v3 := --start-from three-lead-v2 --kernels 16 --epochs 250 --learning-rate 0.005 --worn 0.72
-FIT_OF_four-electrode-v3 := --start-from four-electrode --kernels 22 --epochs 200 --learning-rate 0.005 --worn 0.65
+FIT_OF_four-electrode-v3 := --start-from four-electrode --kernels 22 --epochs 140 --learning-rate 0.003 --worn 0.4
 FIT_OF_three-electrode-v3 := --start-from three-electrode --kernels 23 $(BRIEFLY)
 FIT_OF_four-lead-v3 := --start-from four-lead-v2 --kernels 21 $(BRIEFLY)
 FIT_OF_limb-v3 := --start-from limb-v2 --kernels 23 $(BRIEFLY)
