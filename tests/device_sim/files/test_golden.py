@@ -45,7 +45,7 @@ def test_numpy_reads_the_counts_and_a_row_of_tensors_for_each_accepted_window(go
     arrays = np.load(golden)
     assert arrays["counts"].shape == (3, 2500, 3)
     assert arrays["record"].tolist() == ["flat", "good", "good"]
-    assert (arrays["input_0"].shape, arrays["input_0"].dtype) == ((2, 88, 3), np.int8)
+    assert (arrays["input_0"].shape, arrays["input_0"].dtype) == ((2, 96, 3), np.int8)
     assert (len(arrays["output_0"]), arrays["output_0"].dtype) == (2, np.int8)
     assert arrays["output_0_windows"].tolist() == [1, 2]
 
@@ -115,7 +115,7 @@ def test_a_model_without_a_network_has_golden_files_too(tmp_path):
         (lambda a: a.update(output_0=a["output_0"][:1]), "damaged"),
         (lambda a: a.update(window=a["window"][:, None]), "not numbered"),
         (
-            lambda a: a.update(manifest=str(a["manifest"]).replace('"version": 1', '"version": 9')),
+            lambda a: a.update(manifest=str(a["manifest"]).replace('"version": 2', '"version": 9')),
             "newer",
         ),
     ],
