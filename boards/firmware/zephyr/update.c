@@ -174,11 +174,6 @@ static void end_trial(struct k_work *work) {
     const bool works =
         app_is_sound() && !(app_faults() & ~old_faults) && connection_has_advertised();
     if (!works || boot_write_img_confirmed()) {
-        /* A power cut as MCUboot began to swap back can leave half of its mark in the other slot.
-         * It would then start this image for ever. */
-        if (mcuboot_swap_type() != BOOT_SWAP_TYPE_REVERT) {
-            clear_spare_flags();
-        }
         sys_reboot(SYS_REBOOT_COLD);
     }
 }
@@ -189,6 +184,11 @@ void update_start(void) {
     static struct mgmt_callback callback = {.callback = on_event, .event_id = MGMT_EVT_OP_ALL};
     mgmt_callback_register(&callback);
     if (!boot_is_img_confirmed()) {
+        /* A power cut as MCUboot began to swap back can leave half of its mark in the other slot.
+         * It would then start this image for ever, and SMP would list it as confirmed. */
+        if (mcuboot_swap_type() != BOOT_SWAP_TYPE_REVERT) {
+            clear_spare_flags();
+        }
         k_work_schedule(&trial, K_SECONDS(TRIAL_S));
     }
 }
