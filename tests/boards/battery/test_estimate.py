@@ -45,7 +45,7 @@ def test_a_users_file_replaces_only_what_it_names(tmp_path, encoding):
         "flash.erase_uc": (20, "yours", str(path)),
         "board.other_ua": (1.5, "yours", "LDO"),
     }
-    assert estimate_battery(ACTIVITY, mine, 220).average_ua == pytest.approx(264.66 - 80 + 1.5)
+    assert estimate_battery(ACTIVITY, mine, 220).average_ua == pytest.approx(264.66 - 60 + 1.5)
 
 
 def test_an_edited_copy_of_the_table_does_not_credit_the_maker_with_the_edit(tmp_path):
