@@ -29,16 +29,22 @@ TODAYS = shipped_models(superseded=False)
 BUDGETS = {"three-lead-v2": (520_000, 8_000, 40_000), "three-lead-v3": (450_000, 8_000, 48_000)}
 #: The windows with an angle, and their mean error, where folds 9 and 10 have just those records.
 SCORES = {
-    "chest-patch": (831, 12.29),
-    "chest-patch-v2": (831, 11.71),
-    "four-electrode": (841, 6.84),
-    "four-lead": (839, 9.31),
-    "four-lead-v2": (843, 8.83),
-    "limb": (851, 17.71),
-    "limb-v2": (851, 17.19),
-    "three-electrode": (844, 10.7),
-    "three-lead": (847, 11.05),
-    "three-lead-v2": (849, 10.82),
+    "chest-patch": (810, 11.90),
+    "chest-patch-v2": (810, 11.44),
+    "chest-patch-v3": (797, 11.98),
+    "four-electrode": (819, 6.71),
+    "four-electrode-v3": (809, 6.78),
+    "four-lead": (818, 9.15),
+    "four-lead-v2": (822, 8.69),
+    "four-lead-v3": (813, 8.72),
+    "limb": (829, 17.45),
+    "limb-v2": (829, 16.86),
+    "limb-v3": (821, 16.90),
+    "three-electrode": (822, 10.61),
+    "three-electrode-v3": (807, 10.44),
+    "three-lead": (825, 10.79),
+    "three-lead-v2": (827, 10.54),
+    "three-lead-v3": (817, 10.76),
 }
 
 
@@ -145,14 +151,14 @@ def test_on_the_tested_part_of_ptbxl_each_has_exactly_its_score(errors_deg, data
         pytest.skip(f"the scores are for {RECORDS} records of folds 9 and 10, and not {found}")
     for name, sizes_deg in errors_deg.items():
         windows, mean_deg = SCORES[name]
-        assert (len(sizes_deg), np.isfinite(sizes_deg).sum()) == (860, windows), name
+        assert (len(sizes_deg), np.isfinite(sizes_deg).sum()) == (836, windows), name
         assert np.nanmean(sizes_deg) == pytest.approx(mean_deg, abs=0.02), name
 
 
 def test_the_stored_scores_are_all_of_the_same_records():
     stored = [load_model(name).scores[TEST_SCORES] for name in shipped_models()]
     assert [one["windows"] / one["coverage"] for one in stored] == pytest.approx(
-        [2570] * len(stored), abs=2
+        [2564] * len(stored), abs=2
     )
 
 

@@ -58,6 +58,15 @@ def test_a_shipped_name_keeps_its_hash():
     hashes |= {"three-lead-v2": "abd117410c27ab90b401", "four-lead-v2": "3d8f7d94222e2bcfcc82"}
     hashes |= {"limb-v2": "10172dd2d3fb0848edf3", "chest-patch-v2": "094ca17efde9245407e0"}
     hashes |= {"four-electrode": "90429ecd0e4e50cf8b6d", "three-electrode": "79d14e131f787bd3b187"}
+    hashes |= {
+        "chest-patch-v3": "c533efffb8197180645d",
+        "four-electrode-v3": "1007bfd3d9cf77285647",
+    }
+    hashes |= {"four-lead-v3": "db118f8e6a156c4771f2", "limb-v3": "a30e0a4e3aba719dc34e"}
+    hashes |= {
+        "three-electrode-v3": "f7c4c45ac47441423776",
+        "three-lead-v3": "037766eb68a6604f9979",
+    }
     assert {name: qrstkit.load_model(name).hash[:20] for name in shipped_models()} == hashes
 
 
