@@ -30,7 +30,7 @@ def random_words(count: int) -> NDArray[np.int64]:
 
 def self_test_counts(leads: int, adc: Adc = DEFAULT_ADC) -> NDArray[np.int32]:
     """Return one window, (frames, leads), as templates/self_test.c.j2 computes it."""
-    noise = random_words(adc.window_frames * leads) >> 24
+    noise = random_words(adc.window_frames * leads) >> 23
     phase = np.arange(adc.window_frames)[:, None] * RATE_HZ // adc.rate_hz % 207
     lead = np.arange(leads)
 
