@@ -33,7 +33,7 @@ from .stream_words import (
     validation,
     window_line,
 )
-from .terminal import err, out, print_table, printable
+from .terminal import err, out, print_table, printable, warn
 
 _STYLES = {"good": "green", "bad": "red", "": ""}
 _REFRESH_S = 0.25
@@ -149,8 +149,10 @@ def print_summary(devices: Sequence[WatchedDevice]) -> None:
             out.print(printable(line))
     for device in devices:
         if cause := device.monitor and device.monitor.stream.why_not_recording():
-            whose = f"{device.name}: " * (len(devices) > 1)
-            out.print(printable(f"{whose}The patch is not recording: {cause}."), style="yellow")
+            if len(devices) > 1:
+                warn(f"{device.name}: the patch is not recording: {cause}.")
+            else:
+                out.print(f"The patch is not recording: {cause}.", style="yellow")
         if device.files:
             out.print(printable(f"Wrote {', '.join(device.files)}"))
 

@@ -81,11 +81,13 @@ def signal_line(found: Validation) -> str | None:
 
 def print_summary(rack: RackValidation) -> None:
     """One device in full, or a table of several; then the diagnoses."""
-    for device in rack.devices:
-        if cause := device.validation and device.validation.not_recording:
-            out.print(printable(f"{_prefix(rack, device)}The patch is not recording: {cause}."))
     _print_findings(rack)
     for device in rack.devices:
+        if cause := device.validation and device.validation.not_recording:
+            if len(rack.devices) > 1:
+                warn(f"{device.source}: the patch is not recording: {cause}.")
+            else:
+                out.print(f"The patch is not recording: {cause}.", style="yellow")
         for diagnosis in device.validation.signal.diagnoses if device.validation else ():
             line = f"diagnosis: {_prefix(rack, device)}{diagnosis.message}"
             out.print(printable(line), style="yellow")

@@ -137,7 +137,7 @@ def test_each_devices_model_is_found_by_its_hash_and_an_unknown_one_fails(
         compile_program(firmware_sources(bundle, "host"), firmware / build, "host", "gcc", ["-O0"])
     junit = tmp_path / "checks.xml"
     status, _, err = validate(board(), board(build="none"), "--windows", 1, "--junit", junit)
-    assert (status, "(three-lead-v2)" in err, "(none)" in err) == (0, True, True)
+    assert (status, "(three-lead-v3)" in err, "(none)" in err) == (0, True, True)
     assert f"{load_model().hash},{earlier_none.hash}" in junit.read_text("utf-8")
     status, _, err = validate(board(build="unknown"))
     assert (status, "with --model" in " ".join(err.split())) == (1, True)
