@@ -28,8 +28,10 @@ def test_another_hospitals_angles_come_back_within_three_degrees(dataset, order,
     shifts_deg = []
     for path in find_recordings([dataset("chapman")])[:40]:
         recording = read_recording(path).select(INDEPENDENT_LEADS)
-        pair = recording, high_passed(recording, 0.5, order, zero_phase)
-        shifts_deg.append(np.diff(np.array([measure(r)[0].angle_deg for r in pair], float)))
+        if (sound := measure(recording)[0]).status == "ok":
+            (filtered,) = measure(high_passed(recording, 0.5, order, zero_phase))
+            shifts_deg.append((filtered.angle_deg or np.nan) - sound.angle_deg)
+    assert len(shifts_deg) >= 30
     assert np.isfinite(shifts_deg).mean() >= 0.9 and np.nanmean(np.abs(shifts_deg)) <= 3
 
 
