@@ -1,5 +1,7 @@
 """The bundles that ship still fit the pipeline and their budgets, and earn their scores."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -27,6 +29,9 @@ RECORDS = 861
 TODAYS = shipped_models(superseded=False)
 #: Instructions, RAM and flash. Each default keeps the budget that its release's manual gave.
 BUDGETS = {"three-lead-v2": (520_000, 8_000, 40_000), "three-lead-v3": (450_000, 8_000, 48_000)}
+BUDGETS |= dict.fromkeys(
+    ("three-electrode-v3", "limb-v3", "chest-patch-v3"), (700_000, 10_000, 66_000)
+)
 #: The windows with an angle, and their mean error, where folds 9 and 10 have just those records.
 SCORES = {
     "chest-patch": (810, 11.90),
@@ -175,3 +180,12 @@ def test_the_guards_cost_sound_records_little():
         assert load_model(name).training["started_from"] == load_model(earlier).hash
         assert new["mean_deg"] - old["mean_deg"] <= 0.2, name
         assert new["coverage"] >= 0.96, name
+
+
+@pytest.mark.parametrize("name", TODAYS)
+def test_a_beat_that_repeats_exactly_is_still_a_heart(name):
+    ecg = example_recording().resampled(250)
+    first = round(measure(ecg)[0].beats_s[3] * 250) - 60
+    beat_mv = ecg.signals_mv[first : first + 220]
+    beats_mv = np.tile(beat_mv - np.linspace(beat_mv[0], beat_mv[-1], 220), (24, 1))
+    assert [w.status for w in replay(replace(ecg, signals_mv=beats_mv), name)] == ["ok", "ok"]

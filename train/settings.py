@@ -32,6 +32,8 @@ _RANGES = {
 # The beat reaches 0.59 s past its QRS complex, so that it holds a long QT's T wave.
 _BEAT_POINTS = 96
 _ONE_SOURCE_Q8, _SHORTED_Q8 = 6, 3
+# Else only a generator's waves are that clean, and a network learns to refuse whatever is.
+_MIN_NOISE_Q4 = 7
 # A lead between two chest electrodes can be small, and so noisy against its own size while the
 # angle is still good.
 _CHEST_NOISE_PERMILLE = 120
@@ -92,6 +94,7 @@ class Settings:
             marks_axis_shifts=1,
             one_source_q8=_ONE_SOURCE_Q8 * (len(leads) > 1),
             shorted_q8=_SHORTED_Q8,
+            min_noise_q4=_MIN_NOISE_Q4,
         )
         if any("-V" in lead for lead in leads):
             k = k._replace(max_noise_permille=_CHEST_NOISE_PERMILLE)

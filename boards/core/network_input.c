@@ -33,7 +33,7 @@ static void write_context(const qrst_t *q, int32_t peak, int32_t t_peak, int32_t
     const int32_t values[] = {
         2 * (log2_q4(peak) - 16 * 9),
         2 * (log2_q4(t_peak) - 16 * 7),
-        log2_q4(noise_q4) - 16 * 6,
+        log2_q4(MIN_NOISE_Q4 ? max32(noise_q4, MIN_NOISE_Q4) : noise_q4) - 16 * 6,
         4 * (log2_q4(qrst_median_interval(&q->peaks)) - 122),
         sex == QRST_SEX_MALE     ? 0
         : sex == QRST_SEX_FEMALE ? 127

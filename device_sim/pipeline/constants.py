@@ -119,6 +119,8 @@ class Constants(NamedTuple):
     one_source_q8: int = 0
     #: Two electrodes are shorted if they differ by under this share of the beat's peak.
     shorted_q8: int = 0
+    #: The network is told of at least this much noise, since it has seen no heart with less.
+    min_noise_q4: int = 0
 
 
 # `Constants()` are those of the first generation of models.

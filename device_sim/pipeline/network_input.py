@@ -70,7 +70,7 @@ def signal_context(
     values = (
         2 * (_log2_q4(peak) - 16 * 9),
         2 * (_log2_q4(t_peak) - 16 * 7),
-        _log2_q4(noise_q4) - 16 * 6,
+        _log2_q4(max(noise_q4, k.min_noise_q4)) - 16 * 6,
         4 * (_log2_q4(median_interval_samples) - 122),
     )
     context = np.empty(SIGNAL_CONTEXT, np.int8)

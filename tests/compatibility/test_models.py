@@ -59,13 +59,13 @@ def test_a_shipped_name_keeps_its_hash():
     hashes |= {"limb-v2": "10172dd2d3fb0848edf3", "chest-patch-v2": "094ca17efde9245407e0"}
     hashes |= {"four-electrode": "90429ecd0e4e50cf8b6d", "three-electrode": "79d14e131f787bd3b187"}
     hashes |= {
-        "chest-patch-v3": "c533efffb8197180645d",
-        "four-electrode-v3": "1007bfd3d9cf77285647",
+        "chest-patch-v3": "16ff30b371f5c037b51c",
+        "four-electrode-v3": "0d1997f48eba5b58c9ae",
     }
-    hashes |= {"four-lead-v3": "db118f8e6a156c4771f2", "limb-v3": "a30e0a4e3aba719dc34e"}
+    hashes |= {"four-lead-v3": "108c73bb10dbfa8a24e9", "limb-v3": "0368dce72b721bb9850b"}
     hashes |= {
-        "three-electrode-v3": "f7c4c45ac47441423776",
-        "three-lead-v3": "037766eb68a6604f9979",
+        "three-electrode-v3": "da38fd071eadac713a05",
+        "three-lead-v3": "9d9d074865c0f0d32d9d",
     }
     assert {name: qrstkit.load_model(name).hash[:20] for name in shipped_models()} == hashes
 
