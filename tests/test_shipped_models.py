@@ -10,6 +10,7 @@ from qrstkit import (
     example_recording,
     find_recordings,
     load_model,
+    measure,
     read_recording,
     replay,
 )
