@@ -130,7 +130,7 @@ def fit(
     """
     check_leads(leads)
     earlier = None if start_from is None else load_model(start_from, leads)
-    earlier_network = earlier and float_network_of(earlier)
+    earlier_network = float_network_of(earlier) if earlier else None
     if earlier and not earlier_network:
         raise QrstkitError(f"--start-from {earlier.source}: it has no float weights. Name another.")
     if not allow_test_folds:

@@ -15,7 +15,7 @@ from ...device_sim.files.log_entries import (
 )
 from ...device_sim.files.stream_log import ON_HOST
 from ...firmware_bridge.links.state import LinkState, LinkStatus
-from ...firmware_bridge.watching.electrodes import OFF, ON
+from ...firmware_bridge.patch.electrodes import OFF, ON
 from ...firmware_bridge.watching.job import WatchedDevice
 from ...firmware_bridge.watching.monitor import Monitor
 from .clock import elapsed

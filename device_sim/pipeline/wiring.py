@@ -77,7 +77,7 @@ def is_one_source(average: NDArray[np.int16], k: Constants) -> bool:
 @jit
 def shorted_row(average: NDArray[np.int16], table: NDArray[np.int64], k: Constants) -> int:
     """The first row of `short_table` whose electrodes read the same throughout the beat, or -1."""
-    peak = abs(np.int64(average[_peak_at(average)]))
+    peak = abs(int(average[_peak_at(average)]))
     limit = SHORT_PARTS * max(peak * k.shorted_q8 >> 8, k.min_amplitude)
     for row in range(len(table)):
         largest = 0

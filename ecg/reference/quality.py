@@ -69,7 +69,7 @@ def judge_leads(
     leads_mv = np.ascontiguousarray(signals_mv.T)
 
     def refusal(status: Status, fault: str, marked: ArrayLike) -> Refusal | None:
-        names = [leads[n] for n in np.flatnonzero(marked)]
+        names = [leads[n] for n in np.flatnonzero(marked).tolist()]
         return Refusal.of_leads(status, fault, names) if names else None
 
     lowest_mv, highest_mv = leads_mv.min(axis=1), leads_mv.max(axis=1)

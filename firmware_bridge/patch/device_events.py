@@ -7,7 +7,7 @@ from ...device_sim.files.log_entries import DeviceFault, DeviceReset, LooseElect
 from ..protocol.messages import RESET_CAUSES, Hello
 from ..protocol.store_messages import DeviceEvent, EventKind, Health, HealthFlag
 from ..updates import Notice, Update
-from ..watching.electrodes import OFF, ON, electrode_states
+from .electrodes import OFF, ON, electrode_states
 
 #: The causes of a reset that no one meant.
 CRASHES = ("watchdog", "fault")

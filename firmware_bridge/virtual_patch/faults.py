@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 from ...device_sim.pipeline.constants import RATE_HZ
 from ...ecg.errors import QrstkitError
+from ..patch.electrodes import electrodes_of
 from ..protocol.frames import FrameReader, distance
 from ..protocol.messages import SAMPLES_HEADER, Hello, PayloadReader, Status, parse
-from ..watching.electrodes import electrodes_of
 
 #: What the `host` board prints between its frames, and is told when its host goes and comes.
 LINK_DOWN, LINK_UP = b"\0link down\0", b"\0link up\0"

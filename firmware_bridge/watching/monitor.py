@@ -17,9 +17,9 @@ from ...device_sim.files.log_entries import (
     WindowReport,
 )
 from ...device_sim.pipeline.constants import NO_SAMPLE, RATE_HZ
+from ..patch.electrodes import OFF, ON, electrode_states
 from ..streaming.base import Stream
 from ..updates import DeviceState, Pause, SampleBlock, SignOfLife, Update
-from .electrodes import OFF, ON, electrode_states
 from .outages import Outage, OutageTally
 
 #: How much signal is kept, a day of windows, and so many changes and markers.

@@ -40,7 +40,7 @@ def miswirings(leads: tuple[str, ...], to_device: NDArray[np.float64]) -> Miswir
         leads: What the device records.
         to_device: (8, leads): from the independent leads to those.
     """
-    rows = [
+    rows: list[tuple[NDArray[np.float64], int, str]] = [
         (fault.mixing(leads), fault_number(fault, leads), fault.kind)
         for fault in wiring_faults(leads)
         if fault.kind != "shorted"

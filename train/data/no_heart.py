@@ -49,7 +49,7 @@ def _log_uniform(bounds: tuple[float, float], generator: np.random.Generator) ->
 def _motion(noise: Noise, generator: np.random.Generator) -> Floats:
     """A stretch of recorded noise, played faster or slower, and maybe backwards."""
     span = min(WINDOW_SAMPLES * _log_uniform((0.75, 1.4), generator), len(noise.signals) - 1)
-    start = int(generator.integers(len(noise.signals) - span))
+    start = int(generator.integers(len(noise.signals) - int(span)))
     stretch = noise.signals[start : start + int(span), generator.integers(noise.signals.shape[1])]
     played = np.interp(np.linspace(0, span - 1, WINDOW_SAMPLES), np.arange(len(stretch)), stretch)
     return (played - played.mean())[:: generator.choice([1, 1, 1, -1])] / max(played.std(), 1e-9)

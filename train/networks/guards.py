@@ -18,7 +18,7 @@ def is_refused(outputs: NDArray[np.floating]) -> NDArray[np.bool_]:
     """Mark the rows of a network's outputs that a guard refuses."""
     if outputs.shape[1] < FIRST_FAULT:
         return np.zeros(len(outputs), bool)
-    return (outputs[:, IS_MISWIRED:FIRST_FAULT] > 0).any(axis=1)
+    return outputs[:, IS_MISWIRED:FIRST_FAULT].max(axis=1) > 0
 
 
 def with_thresholds(network: FloatNetwork, *sound: NDArray[np.floating]) -> FloatNetwork:

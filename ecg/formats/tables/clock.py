@@ -106,7 +106,7 @@ class RowClock:
         """
         # A row without a time or a value has no place. The next one shows what is missing.
         filled = (np.column_stack(block)[~np.isnan(block[1]).all(axis=1)] for block in blocks)
-        pieces = recut(filled, repeat(_BLOCK_ROWS))
+        pieces = recut((rows.astype(float, copy=False) for rows in filled), repeat(_BLOCK_ROWS))
         stepped = map(self._stepped, pieces)
         for rows, start, stop in with_margins(stepped, _BLOCK_ROWS, _CONTEXT_ROWS, _CONTEXT_ROWS):
             lines, steps_s = rows[:, 0].astype(np.int64), rows[:, -1]

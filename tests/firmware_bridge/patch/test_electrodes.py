@@ -1,6 +1,6 @@
 import pytest
 
-from qrstkit.firmware_bridge.watching.electrodes import electrode_states
+from qrstkit.firmware_bridge.patch.electrodes import electrode_states
 
 
 @pytest.mark.parametrize(
