@@ -5,6 +5,7 @@ from .boards.definitions.description import Board as Board
 from .boards.definitions.description import load_shipped_boards as load_shipped_boards
 from .boards.demo import Demo as Demo
 from .boards.demo import run_demo as run_demo
+from .boards.export import ExportedLibrary as ExportedLibrary
 from .boards.export import export_library as export_library
 from .boards.flash import Flashed as Flashed
 from .boards.flash import flash_firmware as flash_firmware
@@ -44,6 +45,10 @@ from .device_sim.settings import DeviceSettings as DeviceSettings
 from .device_sim.simulator import Simulator as Simulator
 from .device_sim.trend.series import TrendPoint as TrendPoint
 from .device_sim.trend.source import TrendSource as TrendSource
+from .device_sim.trend.source import open_trend_source as open_trend_source
+from .device_sim.trend.study import Study as Study
+from .device_sim.trend.study import SubjectDay as SubjectDay
+from .device_sim.trend.study import summarise_study as summarise_study
 from .ecg.datasets.download import FetchedDataSet as FetchedDataSet
 from .ecg.datasets.download import download_data_set as download_data_set
 from .ecg.datasets.inventory import Inventory as Inventory
@@ -57,6 +62,7 @@ from .ecg.reading import example_recording as example_recording
 from .ecg.reading import find_recordings as find_recordings
 from .ecg.reading import open_recording as open_recording
 from .ecg.reading import read_recording as read_recording
+from .ecg.recording import Annotation as Annotation
 from .ecg.recording import Recording as Recording
 from .ecg.recording_stream import RecordingStream as RecordingStream
 from .ecg.reference.cohort import measure_recordings as measure_recordings

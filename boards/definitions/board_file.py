@@ -50,11 +50,11 @@ class ClockTable(TomlTable):
 
 
 class FrontEndTable(TomlTable):
-    channels: list[str] = Field([], max_length=8)
+    channels: list[str] = Field(default=[], max_length=8)
     gain: _Word | None = None
     rate_hz: _Word | None = None
     clock_hz: _Word | None = None
-    inputs: list[str] = Field([])
+    inputs: list[str] = []
 
     @field_validator("channels")
     @classmethod
@@ -72,14 +72,14 @@ class BoardFile(TomlTable):
     core: str
     float_abi: str | None = None
     model: str | None = None
-    drivers: list[str] = Field([])
-    bare_metal_only: list[str] = Field([])
+    drivers: list[str] = []
+    bare_metal_only: list[str] = []
     pyocd_target: str | None = None
     qemu_machine: str | None = None
     tested: str = ""
     memory: MemoryTable | None = None
     clock: ClockTable = ClockTable()
-    pins: dict[str, str] = Field({})
+    pins: dict[str, str] = {}
     front_end: FrontEndTable = FrontEndTable()
 
     def configured_front_end(self) -> FrontEnd:

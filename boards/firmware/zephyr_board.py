@@ -125,7 +125,7 @@ def _check_pins(board: Board) -> None:
     needed = (*_FRONT_END_PINS, *(_FLASH_PINS if has_own_flash else ()))
     if missing := [pin for pin in needed if pin not in board.pins]:
         raise QrstkitError(f"{board.name} lacks the pins {', '.join(missing)}. Add them to [pins].")
-    taken = {}
+    taken: dict[int | None, str] = {}
     if not has_own_flash:
         flash = "the DK's flash, which is the store of a board without the driver spi-nor"
         taken |= dict.fromkeys(map(pin_number, _KIT_FLASH_PINS), flash)

@@ -1,8 +1,8 @@
 """Every key that a released command printed with --json is still there, with a value of its type.
 
-`flash`, `devices`, `download` and `power` are held to theirs in their own tests, which have what
-they need. To add a new release's keys to the record, run the tests with QRSTKIT_RECORD_KEYS=1,
-JOBS=0.
+`flash`, `update`, `devices`, `wear`, `download` and `power` are held to theirs in their own tests,
+which have what they need. To add a new release's keys to the record, run the tests with
+QRSTKIT_RECORD_KEYS=1, JOBS=0.
 """
 
 import json

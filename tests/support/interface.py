@@ -7,6 +7,7 @@ To add what is new to the record that later versions are held to:
 
 import inspect
 import re
+from collections import ChainMap
 from pathlib import Path
 
 import typer
@@ -46,7 +47,8 @@ def _python(name, thing):
             place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else n
             yield f"{name}({parameter.name}: {place})"
     if inspect.isclass(thing):
-        for member, value in vars(thing).items():
+        bases = [base for base in thing.__mro__ if base.__module__.startswith("qrstkit")]
+        for member, value in ChainMap(*map(vars, bases)).items():
             if not member.startswith("_") and inspect.isfunction(value):
                 yield from _python(f"{name}.{member}", value)
             elif not member.startswith("_") and isinstance(value, property):

@@ -5,6 +5,7 @@ import random
 import pytest
 
 from support.commands import qrstkit
+from support.json_keys import assert_has_released_keys
 from support.radio import Peripheral, radio_for_bleak
 from support.smp_server import SmpServer, new_key, sign
 
@@ -42,6 +43,7 @@ def update(image, *options):
 def test_an_image_is_installed_once_and_left_to_confirm_itself(radio, old, new, link):
     server = radio.add(SmpServer(old, **link))
     found = update(new, "--json").json
+    assert_has_released_keys("update", found)
     assert (server.running, server.reads_on_trial) == (new.read_bytes(), 0)
     assert [
         found[key] for key in ("updated", "previous_firmware", "firmware", "resumed_bytes")

@@ -13,6 +13,7 @@ from qrstkit.device_sim.digitising import digitise
 from qrstkit.device_sim.pipeline.constants import NO_SAMPLE
 from qrstkit.firmware_bridge.download import recordings
 from support.commands import qrstkit
+from support.json_keys import assert_has_released_keys
 from support.patches import host_firmware, logged, virtual_patch
 from support.peripherals import UartModule
 from support.radio import radio_for_bleak
@@ -40,6 +41,8 @@ def test_a_wear_is_named_kept_through_power_cuts_fetched_and_only_then_erased(pa
     assert stat.S_IMODE(Path(begun.json["key_file"]).stat().st_mode) == 0o600
     patch.wear(101)
     status = patch.run("wear status", "--json").json
+    assert_has_released_keys("wear start", begun.json)
+    assert_has_released_keys("wear status", status)
     assert (status["subject"], status["model"], status["faults"]) == (SUBJECT, MODEL, [])
     assert (status["is_fetched"], status["battery_percent"]) == (False, 100)
     refused = start(patch, "S-02")
@@ -117,7 +120,9 @@ def test_nothing_is_erased_if_the_copy_fails_its_check(patch, tmp_path, monkeypa
     assert done.status == 2 and "does not read back" in done.err
     assert stored(patch.image, SUMMARY) and not (tmp_path / "out.jsonl").exists()
     assert start(patch, "S-02").status == 2
-    assert patch.run("wear end", "--out", tmp_path / "out").status == 0
+    done = patch.run("wear end", "--out", tmp_path / "out", "--json")
+    assert done.status == 0
+    assert_has_released_keys("wear end", done.json)
     assert first_line(tmp_path / "out")["subject"] == "S-01"
 
 
