@@ -54,7 +54,7 @@ class FrontEndTable(TomlTable):
     gain: _Word | None = None
     rate_hz: _Word | None = None
     clock_hz: _Word | None = None
-    inputs: list[str] = []
+    inputs: list[str] = Field(default=[])
 
     @field_validator("channels")
     @classmethod
@@ -72,14 +72,14 @@ class BoardFile(TomlTable):
     core: str
     float_abi: str | None = None
     model: str | None = None
-    drivers: list[str] = []
-    bare_metal_only: list[str] = []
+    drivers: list[str] = Field(default=[])
+    bare_metal_only: list[str] = Field(default=[])
     pyocd_target: str | None = None
     qemu_machine: str | None = None
     tested: str = ""
     memory: MemoryTable | None = None
     clock: ClockTable = ClockTable()
-    pins: dict[str, str] = {}
+    pins: dict[str, str] = Field(default={})
     front_end: FrontEndTable = FrontEndTable()
 
     def configured_front_end(self) -> FrontEnd:
