@@ -1,31 +1,22 @@
 """The key with which a newly paired host may read a patch's store, and its file."""
 
 import json
-import logging
 import os
 import re
 import secrets
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..device_sim.files.archive import check_version
 from ..ecg.errors import FileError
 from ..ecg.runtime.private_file import private_folder, write_private
 from ..ecg.text import decode_text
-from .errors import LockedError
-from .protocol.wear_messages import KEY_BYTES, Outcome, SetKey, Unlock
-
-if TYPE_CHECKING:
-    from .session import Session
+from .protocol.wear_messages import KEY_BYTES
 
 KEY_FILE_VERSION = 1
 
 _FORMAT = "qrstkit recovery key"
 _LONGEST_FILE_BYTES = 4096
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -72,29 +63,3 @@ class RecoveryKey:
 def key_file_name(serial: str | None, key_id: int) -> str:
     """Return what the file of a patch's key is called."""
     return f"{re.sub(r'[^A-Za-z0-9]', '_', serial or 'patch')}-{key_id:08x}.key"
-
-
-async def claim_store(session: "Session", keys: Sequence[RecoveryKey] = ()) -> None:
-    """Open a store that is another host's, or give the first host to pair its recovery key.
-
-    Raises:
-        LockedError: The store is another host's, and none of `keys` is its key.
-    """
-    if (status := session.wear_status) is None:
-        return
-    serial = session.hello.serial
-    if status.is_locked:
-        for key in keys:
-            if key.serial == serial and await session.command(Unlock(key.secret)) == Outcome.DONE:
-                return
-        raise LockedError(
-            f"{session.transport.name}: the store of patch {serial} belongs to another host"
-            f"{', and --key is not its present key' if keys else ''}. Fetch it with `download "
-            f"--key {key_file_name(serial, status.key_id)}`, or erase it with `wear end --discard`."
-        )
-    if session.transport.is_radio and not status.key_id:
-        key = RecoveryKey(serial)
-        # The file comes first, so that no crash leaves a patch with a key that no one has.
-        session.key_file = key.save()
-        await session.command(SetKey(key.secret, request=key.id))
-        _log.info("The recovery key is in %s. Copy it somewhere safe.", session.key_file)

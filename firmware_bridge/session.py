@@ -1,6 +1,7 @@
 """A conversation with one device, over any transport."""
 
 import asyncio
+import logging
 import os
 import re
 import secrets
@@ -34,12 +35,15 @@ from .protocol.messages import (
 from .protocol.receiver import LinkCounts, Message, Receiver, Reset
 from .protocol.store_messages import Health, HealthFlag, SetTime, StoreCommand
 from .protocol.wear_messages import (
+    Outcome,
+    SetKey,
+    Unlock,
     Wear,
     WearCommand,
     WearState,
     WearStatus,
 )
-from .recovery_key import RecoveryKey, claim_store
+from .recovery_key import RecoveryKey, key_file_name
 
 #: About the longest that a working device is busy. Asking sooner would do no harm.
 DEFAULT_RETRY_S = 0.25
@@ -48,6 +52,8 @@ _MOST_HELD_MESSAGES = 10_000
 _MOST_FRAMES_LOST = 32
 
 KeyFiles = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
+
+_log = logging.getLogger(__name__)
 
 
 class Session:
@@ -454,3 +460,29 @@ async def connect(
         with suppress(*[LockedError] * (may_be_locked and not keys)):
             await claim_store(session, keys)
         yield session
+
+
+async def claim_store(session: Session, keys: Sequence[RecoveryKey] = ()) -> None:
+    """Open a store that is another host's, or give the first host to pair its recovery key.
+
+    Raises:
+        LockedError: The store is another host's, and none of `keys` is its key.
+    """
+    if (status := session.wear_status) is None:
+        return
+    serial = session.hello.serial
+    if status.is_locked:
+        for key in keys:
+            if key.serial == serial and await session.command(Unlock(key.secret)) == Outcome.DONE:
+                return
+        raise LockedError(
+            f"{session.transport.name}: the store of patch {serial} belongs to another host"
+            f"{', and --key is not its present key' if keys else ''}. Fetch it with `download "
+            f"--key {key_file_name(serial, status.key_id)}`, or erase it with `wear end --discard`."
+        )
+    if session.transport.is_radio and not status.key_id:
+        key = RecoveryKey(serial)
+        # The file comes first, so that no crash leaves a patch with a key that no one has.
+        session.key_file = key.save()
+        await session.command(SetKey(key.secret, request=key.id))
+        _log.info("The recovery key is in %s. Copy it somewhere safe.", session.key_file)

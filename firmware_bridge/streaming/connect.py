@@ -28,8 +28,7 @@ from ..links.transport import Transport
 from ..patch.control import left_as_found
 from ..protocol.messages import Hello
 from ..protocol.rice import decompress
-from ..recovery_key import claim_store
-from ..session import Session
+from ..session import Session, claim_store
 from .base import Stream
 from .qrstkit_firmware import PatchStream
 from .samplers.described import DescribedStream

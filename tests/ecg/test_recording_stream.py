@@ -13,7 +13,7 @@ from qrstkit.ecg import reading, resampling, sanity
 from qrstkit.ecg.formats import registry
 from qrstkit.ecg.formats.arrays import variables
 from qrstkit.ecg.formats.recorders import edf, ishne, wfdb_samples
-from qrstkit.ecg.formats.tables import contents, text_file
+from qrstkit.ecg.formats.tables import clock, contents, text_file
 from qrstkit.ecg.formats.wearables import movesense
 from qrstkit.ecg.pieces import recut
 from qrstkit.ecg.reading import example_recording, open_recording, read_recording
@@ -146,13 +146,14 @@ def test_memory_does_not_grow_with_the_length(tmp_path, monkeypatch, kind):
     monkeypatch.setattr(registry, "HEAD_ROWS", 200)
     monkeypatch.setattr(sanity, "_STRETCHES", 2)
     monkeypatch.setattr(text_file, "_BATCH_CHARACTERS", 20_000)
-    monkeypatch.setattr(contents, "_CLOCK_ROWS", 2000)
+    monkeypatch.setattr(clock, "_BLOCK_ROWS", 2000)
+    monkeypatch.setattr(clock, "_CONTEXT_ROWS", 500)
     monkeypatch.setattr(movesense, "_READ_CHARACTERS", 20_000)
     monkeypatch.setattr(movesense, "_PACKETS_FOR_RATE", 100)
     peaks = []
     for samples in (2000, 6000, 60_000):  # The first only loads the modules.
         path = tmp_path / f"r{samples}"
-        WRITERS[kind](path, (np.arange(samples) % 250).astype("<i2"))
+        WRITERS[kind](path, abs(np.arange(samples) % 250 - 125).astype("<i2"))
         tracemalloc.start()
         assert sum(map(len, open_recording(path).pieces(1000))) == samples
         peaks.append(tracemalloc.get_traced_memory()[1])

@@ -30,6 +30,9 @@ def provide(name, dataset, patch):
         _edf(path)
     elif name.endswith("pairs.csv"):
         _pairs(path)
+    elif name == "golden.npz":
+        provide("ward.dcm", dataset, patch)
+        assert qrstkit("replay", "ward.dcm", "--golden", name).status == 0
     elif name == "mine.qrst":
         save_bundle(load_model(), path)
     elif name == "own.tflite":

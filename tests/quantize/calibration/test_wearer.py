@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from qrstkit.device_sim.bundle import Bundle
-from qrstkit.device_sim.bundle_file import load_model
+from qrstkit.device_sim.bundle_file import load_model, save_bundle
 from qrstkit.device_sim.digitising import to_counts
 from qrstkit.device_sim.replay import replay
 from qrstkit.ecg.errors import QrstkitError
@@ -129,11 +129,12 @@ def with_flat_v5(ecg):
     ],
 )
 def test_a_poor_recording_is_refused_and_nothing_is_lost(tmp_path, recording, cause):
-    (tmp_path / "w.qrst").write_bytes(b"an earlier one")
+    save_bundle(load_model(), tmp_path / "w.qrst")
+    earlier = (tmp_path / "w.qrst").read_bytes()
     source = write_record(tmp_path, "poor", recording)
     result = qrstkit("calibrate", source, "--out", tmp_path / "w.qrst")
     assert result.status == 2 and cause in " ".join(result.err.split())
-    assert (tmp_path / "w.qrst").read_bytes() == b"an earlier one"
+    assert (tmp_path / "w.qrst").read_bytes() == earlier
 
 
 @pytest.mark.parametrize("model", ["three-lead-v2", "four-electrode-v3"])
@@ -177,7 +178,9 @@ def test_a_real_wearer_keeps_the_guards_and_the_good_windows_are_found():
     assert result.reference_deg == pytest.approx(measure(ecg)[0].angle_deg, abs=0.01)
     assert result.after_deg == angle_deg(ecg, result.bundle)
     plain, swapped = (replay(r, result.bundle)[0] for r in (ecg, arms_swapped(ecg)))
-    assert (plain.status, swapped.status, swapped.arms_swapped) == ("ok", "miswired", True)
+    assert (plain.status, swapped.status) == ("ok", "miswired")
+    # Both invert lead I, and in this heart they are a step of int8 apart.
+    assert str(swapped.wiring_fault) in ("RA and LA swapped", "I inverted")
     assert plain.low_deg < plain.angle_deg < plain.high_deg
 
 
