@@ -42,7 +42,7 @@ class Case:
     average: NDArray[np.int16] | None
     interval_deg: tuple[float, float] | None = None
     wide: bool = False
-    #: None where there is no angle, or the model has no such flag.
+    #: None where the wiring was not judged, or the model has no such flag.
     arms_swapped: bool | None = None
 
 
@@ -56,7 +56,7 @@ class Evaluator:
             raise QrstkitError("a model without a network gives no angle to evaluate.")
         self._bundle, self._settings = bundle, settings or DeviceSettings()
         self._is_worn = is_worn
-        self._flags_swaps = bundle.network.output.size == WITH_SWAP
+        self._flags_swaps = bundle.network.output.size >= WITH_SWAP
         self._records = frozenset(bundle.training.get("records", ()))
         self._patients = frozenset(bundle.training.get("patients", ()))
         self._float_network = float_network_of(bundle)
@@ -108,7 +108,7 @@ class Evaluator:
         return float(np.degrees(angles_rad(outputs)[0]))
 
     def _arms_swapped(self, window: WindowResult | None) -> bool | None:
-        if window is None or window.angle_deg is None or not self._flags_swaps:
+        if window is None or window.status not in ("ok", "miswired") or not self._flags_swaps:
             return None
         return window.arms_swapped
 

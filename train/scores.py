@@ -90,7 +90,7 @@ class Scores:
     #: None for a model without an interval.
     interval: IntervalScores | None
     wide: WideScores
-    #: The answered windows that are flagged, or None for a model without that flag.
+    #: Those flagged among the answered and the miswired windows. None for a model with no flag.
     arms_swapped: Share | None
 
     @property
@@ -194,7 +194,7 @@ def score(cases: Sequence[Case], wide_limit_deg: float = WIDE_LIMIT_DEG) -> Scor
     limits = np.percentile(differences_deg(scored), (50, 2.5, 97.5)).tolist() if scored else None
     if limits and len(scored) == 1:
         limits[1:] = None, None
-    swaps = [case.arms_swapped for case in scored if case.arms_swapped is not None]
+    swaps = [case.arms_swapped for case in measured if case.arms_swapped is not None]
     return Scores(
         windows=len(cases),
         measured=len(measured),

@@ -25,8 +25,7 @@ int32_t qrst_median_interval(const struct qrst_peaks *peaks) {
     return count < 2 ? 0 : sorted[count / 2];
 }
 
-/* A peak is broad too if it is blunt beside the second sharpest: the sharpest may be an artefact.
- */
+/* A peak is broad too if blunt beside the second sharpest: the sharpest may be an artefact. */
 static void mark_blunt(struct qrst_peaks *p, int32_t threshold) {
     int32_t first = 0, second = 0;
     for (int32_t i = 0; i < p->count; i++) {
@@ -35,8 +34,17 @@ static void mark_blunt(struct qrst_peaks *p, int32_t threshold) {
             first = max32(first, p->sharpness[i]);
         }
     }
+    const int32_t limit = second * BLUNT_Q8 >> 8, lowest = max32(threshold >> 1, MIN_HEIGHT);
+    int32_t blunt = 0, sharp = 0;
     for (int32_t i = 0; i < p->count; i++) {
-        p->is_broad[i] |= p->heights[i] >= threshold && p->sharpness[i] < second * BLUNT_Q8 >> 8;
+        if (p->heights[i] >= lowest) {
+            blunt += p->sharpness[i] < limit;
+            sharp += p->sharpness[i] >= limit && p->heights[i] >= threshold;
+        }
+    }
+    /* A tall T wave follows nearly every beat. A few blunt peaks are ectopic beats. */
+    for (int32_t i = 0; 3 * blunt >= 2 * sharp && i < p->count; i++) {
+        p->is_broad[i] |= p->heights[i] >= lowest && p->sharpness[i] < limit;
     }
 }
 

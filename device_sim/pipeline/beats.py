@@ -33,12 +33,25 @@ def median_interval(positions: Integers, is_beat: Flags) -> int:
 
 @jit
 def _blunt(heights: Integers, sharpness: Integers, threshold: int, k: Constants) -> Flags:
-    """The peaks that are blunt beside the second sharpest: the sharpest may be an artefact."""
+    """The peaks that are blunt beside the second sharpest: the sharpest may be an artefact.
+
+    A tall T wave follows nearly every beat, if not always over the threshold. A few blunt peaks
+    are ectopic beats, and are not marked.
+    """
     first, second = 0, 0
     for i in range(len(heights)):
         if heights[i] >= threshold:
             first, second = max(first, sharpness[i]), max(second, min(first, sharpness[i]))
-    return (heights >= threshold) & (sharpness < second * k.blunt_q8 >> 8)
+    is_blunt = np.zeros(len(heights), np.bool_)
+    blunt, sharp = 0, 0
+    for i in range(len(heights)):
+        if heights[i] >= max(threshold >> 1, k.min_height):
+            is_blunt[i] = sharpness[i] < second * k.blunt_q8 >> 8
+            blunt += is_blunt[i]
+            sharp += heights[i] >= threshold and not is_blunt[i]
+    if 3 * blunt < 2 * sharp:
+        is_blunt[:] = False
+    return is_blunt
 
 
 @jit

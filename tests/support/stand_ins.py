@@ -30,6 +30,10 @@ def provide(name, dataset, patch):
         _edf(path)
     elif name.endswith("pairs.csv"):
         _pairs(path)
+    elif name == "study":
+        path.mkdir()
+        for day in ("monday", "friday"):
+            assert qrstkit("stream", patch(), "--record", path / day, "--seconds", 20).status == 0
     elif name == "golden.npz":
         provide("ward.dcm", dataset, patch)
         assert qrstkit("replay", "ward.dcm", "--golden", name).status == 0

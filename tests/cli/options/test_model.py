@@ -10,7 +10,7 @@ from qrstkit.boards.definitions.description import load_board
 from qrstkit.device_sim.bundle_file import fitting_model
 from support.commands import qrstkit, write_record
 
-DEFAULT = "three-lead-v2"
+DEFAULT = "three-lead-v3"
 
 
 @pytest.fixture
@@ -86,7 +86,7 @@ def test_recordings_of_several_models_each_keep_their_own(record):
 
 def test_a_board_brings_its_own_model(record):
     done = qrstkit("zephyr", "application", "--board", "nrf52840-patch", "--json")
-    assert used(done) == "four-electrode" and "the board's own" in done.err
+    assert used(done) == "four-electrode-v3" and "the board's own" in done.err
     board = shutil.copytree(load_board("host").folder, record.with_name("mine"))
     description = (board / "board.toml").read_text("utf-8")
     (board / "board.toml").write_text(f'model = "own.qrst"\n{description}', "utf-8")
@@ -102,10 +102,10 @@ def test_a_board_brings_its_own_model(record):
     ("leads", "model"),
     [
         ("I,II,V1,V2,V3,V4,V5,V6", DEFAULT),
-        ("I,II,V1,V4,V6", "four-electrode"),
-        ("V1-RA,V6-RA", "three-electrode"),
-        ("II,III", "limb-v2"),
-        ("V1,V2,V4,V6", "chest-patch-v2"),
+        ("I,II,V1,V4,V6", "four-electrode-v3"),
+        ("V1-RA,V6-RA", "three-electrode-v3"),
+        ("II,III", "limb-v3"),
+        ("V1,V2,V4,V6", "chest-patch-v3"),
         ("I", "none"),
     ],
 )

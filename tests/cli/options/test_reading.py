@@ -24,7 +24,7 @@ WITHOUT_RECORDINGS = {
     "stream",
     "get",
 }
-WITHOUT_RECORDINGS |= {"zephyr", "update", "download", "models", "power"}
+WITHOUT_RECORDINGS |= {"download", "models", "power", "start", "status", "end"}
 
 
 def run(*arguments):

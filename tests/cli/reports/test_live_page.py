@@ -128,7 +128,9 @@ def test_the_page_shows_the_stream_and_a_name_as_text_with_no_network(live, chro
             ("beat", [194, 87, 26], 100),
             ("trend", [31, 95, 168], 100),
         ):
-            page.wait_for_function(f"given => ({PIXELS})(given) > {least}", arg=[canvas, colour])
+            page.wait_for_function(
+                f"() => given => ({PIXELS})(given) > {least}", arg=[canvas, colour]
+            )
         shown = tiles(page)
         page.screenshot(path=tmp_path / "live.png", full_page=True)
     assert shown["Angle"].startswith(f"{monitor.latest.result.angle_deg:.0f}°")
@@ -328,7 +330,7 @@ def test_a_double_click_sets_one_marker_and_labels_do_not_overprint(chromium):
                 expect(page.locator("#markers li")).to_have_count(count)
                 page.fill("#marker-text", text)
                 page.keyboard.press("Enter")
-            page.wait_for_function("labels.some(([text]) => text.startsWith('sat down'))")
+            page.wait_for_function("() => labels.some(([text]) => text.startsWith('sat down'))")
             labels = page.evaluate("labels")
     assert [marker.text[:5] for marker in stream.monitor.markers] == ["stood", "dizzy", "sat d"]
     assert {"I", "II", "V2", "stood up", "dizzy"} < {text for text, *_ in labels}
@@ -360,7 +362,7 @@ def test_a_finger_that_scrolls_the_page_does_not_pause_and_one_that_drags_does(c
                 touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
 
             swipe(6, -12)
-            page.wait_for_function("scrollY > 0")
+            page.wait_for_function("() => scrollY > 0")
             assert not page.evaluate("shown.isPaused")
             swipe(15, 1)
             expect(page.locator("#pause")).to_have_text("Resume")

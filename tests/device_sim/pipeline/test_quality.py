@@ -76,4 +76,6 @@ def test_a_rhythm_that_cannot_be_trusted_gets_its_reason(times_s, status):
 
 
 def test_the_heart_rate_is_that_of_the_beats():
-    assert window_of(beats_at(np.arange(0.3, 10, 0.8))).heart_rate_bpm == 75
+    # These beats are alike in every lead, which a model's guards take for no heart.
+    beats = Recording("test", 250, LEADS, beats_at(np.arange(0.3, 10, 0.8)))
+    assert replay(beats, "none", leads=LEADS)[0].heart_rate_bpm == 75

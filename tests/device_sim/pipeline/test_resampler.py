@@ -3,7 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from qrstkit import Simulator, find_recordings, load_model, read_recording, replay, synthetic_ecg
+from qrstkit import (
+    DeviceSettings,
+    Simulator,
+    find_recordings,
+    load_model,
+    read_recording,
+    replay,
+    synthetic_ecg,
+)
 from qrstkit.device_sim.adc import Adc
 from qrstkit.device_sim.digitising import digitise
 from qrstkit.device_sim.pipeline.constants import MV_PER_COUNT, NO_SAMPLE
@@ -11,6 +19,8 @@ from qrstkit.device_sim.pipeline.resampler import design, history_words, resampl
 
 RATES_HZ = (125, 128, 166, 167, 200, 250, 256, 374, 375, 400, 500, 512, 777, 1024)
 BUNDLE = load_model()
+# A heart that almost looks miswired falls on either side of that guard at the least change.
+CHECKED = DeviceSettings(wiring_checked=True)
 HEART = synthetic_ecg(3, duration_s=20, noise_mv=0.01).recording
 
 
@@ -56,7 +66,7 @@ def test_every_width_of_kernel_passes_an_offset_and_cannot_overflow():
 @pytest.mark.parametrize("rate_hz", [128, 200, 256, 400, 500, 512])
 def test_real_hearts_keep_their_angle_their_rate_and_their_windows(rate_hz, chapman):
     recordings, ours = chapman
-    theirs = [replay(recording, BUNDLE.with_adc(Adc(rate_hz)))[0] for recording in recordings]
+    theirs = [replay(one, BUNDLE.with_adc(Adc(rate_hz)), settings=CHECKED)[0] for one in recordings]
     pairs = [(a, b) for a, b in zip(ours, theirs, strict=True) if a.status == "ok"]
     assert len(pairs) > 50
     assert all(b.status == "ok" for _, b in pairs)
@@ -68,7 +78,7 @@ def test_real_hearts_keep_their_angle_their_rate_and_their_windows(rate_hz, chap
 def chapman(dataset):
     paths = find_recordings([dataset("chapman")])[:60]
     recordings = [read_recording(path).select(BUNDLE.leads) for path in paths]
-    return recordings, [replay(recording, BUNDLE)[0] for recording in recordings]
+    return recordings, [replay(one, BUNDLE, settings=CHECKED)[0] for one in recordings]
 
 
 @pytest.mark.parametrize("rate_hz", [128, 250, 1024])

@@ -32,7 +32,8 @@ def test_each_row_that_is_to_be_refused_is_marked_and_named(examples):
     settings = Settings(variation=0, worn=0)
     faults = miswirings(LEADS, to_device)
     data = EpochSampler(beats, examples, to_device, K, settings, faults, no_heart)(0)
-    assert (len(data.is_miswired), data.is_miswired.sum(), data.is_no_heart.sum()) == (121, 27, 4)
+    counts = len(data.is_miswired), data.is_miswired.sum(), data.is_no_heart.sum()
+    assert counts == (len(beats) + 27 + 4, 27, 4)
     assert not data.fault_numbers[~data.is_miswired].any()
     # These hearts have an upright QRS complex in I. Mistakes 1 and 7 invert it.
     r_waves = data.inputs[0][:, 16:28, 0].sum(axis=1)

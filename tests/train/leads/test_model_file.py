@@ -49,6 +49,7 @@ def test_a_wrong_manifest_is_refused(tmp_path, change, cause):
     with zipfile.ZipFile(path) as file:
         members = {name: file.read(name) for name in file.namelist()}
     manifest = json.dumps(json.loads(members["manifest.json"]) | change).encode()
+    path.unlink()
     write_archive(path, members | {"manifest.json": manifest})
     with pytest.raises(FileError, match=cause):
         load_derivation_model(path)

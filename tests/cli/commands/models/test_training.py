@@ -1,5 +1,7 @@
 """train, quantize and evaluate, as a user runs them, on hearts with known angles."""
 
+from pathlib import Path
+
 import pytest
 
 from qrstkit import load_model, replay, synthetic_ecg
@@ -103,11 +105,12 @@ def test_the_papers_network_with_layer_normalisation_is_told_what_to_use(folder,
 def test_training_that_cannot_start_says_why_and_keeps_the_old_run(
     folder, tmp_path, options, cause
 ):
-    (tmp_path / RUN_FILE).write_text("old")
+    old = (Path(__file__).parents[3] / "compatibility/v1/synthetic-run" / RUN_FILE).read_bytes()
+    (tmp_path / RUN_FILE).write_bytes(old)
     records = sorted((folder / "seen").glob("heart00*.hea"))
     done = qrstkit("train", *records, "--out", tmp_path, *options)
     assert done.status == 2 and cause in done.err
-    assert (tmp_path / RUN_FILE).read_text() == "old"
+    assert (tmp_path / RUN_FILE).read_bytes() == old
 
 
 def test_evaluate_takes_a_few_records_as_worn_and_gives_one_no_confidence_interval(folder):
