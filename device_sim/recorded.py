@@ -28,10 +28,9 @@ from .files.packed_counts import input_crc
 from .files.sample_time import true_time_s
 from .files.stream_log import ON_HOST, StreamLog
 from .host_pipeline import HostPipeline
-from .outcome import NO_RESULT
 from .pipeline.carry import cold_carry
 from .pipeline.constants import FULL_SCALE, NO_SAMPLE
-from .result import WindowResult
+from .result import NO_RESULT, WindowResult
 from .settings import DeviceSettings
 from .simulator import Simulator
 

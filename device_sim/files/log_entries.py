@@ -8,8 +8,8 @@ from annotated_types import Ge, Interval
 from numpy.typing import NDArray
 
 from ...ecg.recording import WINDOW_S
-from ..outcome import NO_RESULT, Result, true_heart_rate_bpm, window_json
 from ..pipeline.change import AXIS, ChangeEvent
+from ..result import NO_RESULT, Result, true_heart_rate_bpm, window_json
 
 #: What the simulator made of a window. Any other `validation` says why it is unchecked.
 EQUAL, DIFFERS, UNKNOWN_MODEL, COMPUTED_ON_HOST = "equal", "differs", "unknown_model", "host"

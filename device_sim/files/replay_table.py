@@ -7,9 +7,8 @@ from pathlib import Path
 from ...ecg.runtime.batch import Batch
 from ...ecg.runtime.csv_file import csv_rows
 from ...ecg.runtime.packed_rows import PackedRows
-from ..outcome import window_json
 from ..pipeline.constants import TOO_SHORT
-from ..result import WindowResult
+from ..result import WindowResult, window_json
 
 COLUMNS = (
     *("record", "start_s", "status", "angle_deg", "low_deg", "high_deg", "heart_rate_bpm"),

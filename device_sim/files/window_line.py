@@ -6,8 +6,8 @@ import numpy as np
 from annotated_types import Interval, Len
 from typing_extensions import TypedDict
 
-from ..outcome import FLAGS, NO_RESULT, Result
 from ..pipeline.constants import RATE_HZ, STATUSES
+from ..result import FLAGS, NO_RESULT, Result
 from ..settings import DeviceSettings
 from .log_entries import SUMMARY, Count, Degrees, Seconds, WindowReport
 

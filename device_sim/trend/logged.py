@@ -7,7 +7,7 @@ from ...ecg.errors import FileError
 from ...ecg.recording import WINDOW_S
 from ..files.log_entries import Entry, Gap, LinkChange, TimedEvent, WindowReport
 from ..files.stream_log import StreamLog
-from ..outcome import NO_RESULT
+from ..result import NO_RESULT
 from .miswiring import MISWIRED, with_suspicion
 from .wear_clock import WearClock
 

@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from ...ecg.recording import WINDOW_S
-from ..outcome import NO_RESULT
+from ..result import NO_RESULT
 from .series import LONGEST_STEP, TrendPoint
 from .wear_clock import Moment, WearClock
 

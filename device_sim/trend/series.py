@@ -12,11 +12,10 @@ import numpy as np
 from ...ecg.recording import WINDOW_S
 from ...ecg.reference.angles import angle_between_deg
 from ..files.log_entries import ChangeReport, WindowReport
-from ..outcome import NO_RESULT
 from ..pipeline.change import PART_NAMES, ChangeDetector, ChangeEvent
 from ..pipeline.constants import Constants
 from ..pipeline.wiring import ARMS_SWAPPED
-from ..result import WindowResult
+from ..result import NO_RESULT, WindowResult
 from .miswiring import MISWIRED, with_suspicion
 
 MOST_SPANS = 720

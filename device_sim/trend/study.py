@@ -18,7 +18,7 @@ from ...ecg.runtime.csv_file import csv_rows
 from ...ecg.runtime.progress import Progress, no_progress
 from ..files.log_entries import DeviceFault, DeviceReset, Marker, TimedEvent
 from ..files.stream_log import LOG_SUFFIX, StreamLog, iso_time
-from ..outcome import NO_RESULT
+from ..result import NO_RESULT
 from .miswiring import MISWIRED
 from .periods import Figures, TimedPoint, figures_of, with_lengths
 from .source import TrendSource, open_trend_source

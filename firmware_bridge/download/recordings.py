@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ...device_sim.files.log_entries import SUMMARY, LinkChange
 from ...device_sim.files.stream_log import StreamLog
-from ...device_sim.outcome import NO_RESULT
+from ...device_sim.result import NO_RESULT
 from ...ecg.errors import FileError
 from ...ecg.formats.recorders.wfdb_header import read_header
 from ...ecg.runtime.progress import Progress

@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 
 from ...device_sim.adc import DEFAULT_ADC, Adc, parse_adc
 from ...device_sim.files.packed_counts import pack_counts, unpack_counts
-from ...device_sim.outcome import Result
 from ...device_sim.pipeline.change import ChangeEvent
 from ...device_sim.pipeline.constants import FULL_SCALE, MV_PER_COUNT, NO_SAMPLE
-from ...device_sim.result import NO_ANGLE
+from ...device_sim.result import NO_ANGLE, Result
 from ...device_sim.settings import DeviceSettings
 from ...ecg.errors import QrstkitError
 from .frames import Frame

@@ -128,9 +128,7 @@ def test_the_page_shows_the_stream_and_a_name_as_text_with_no_network(live, chro
             ("beat", [194, 87, 26], 100),
             ("trend", [31, 95, 168], 100),
         ):
-            page.wait_for_function(
-                f"() => given => ({PIXELS})(given) > {least}", arg=[canvas, colour]
-            )
+            page.wait_for_function(f"given => ({PIXELS})(given) > {least}", arg=[canvas, colour])
         shown = tiles(page)
         page.screenshot(path=tmp_path / "live.png", full_page=True)
     assert shown["Angle"].startswith(f"{monitor.latest.result.angle_deg:.0f}°")

@@ -29,7 +29,7 @@ from qrstkit.device_sim.files.stream_log import (
     first_line,
     log_line,
 )
-from qrstkit.device_sim.outcome import NO_RESULT, Result
+from qrstkit.device_sim.result import NO_RESULT, Result
 
 INFO = StreamInfo("port", "board", ("I", "II"), 250, ON_DEVICE, "0" * 64, None, subject='S "1"\n')
 NOON = datetime(2026, 3, 1, 12, tzinfo=UTC)
