@@ -6,6 +6,7 @@ QRSTKIT_RECORD_KEYS=1, JOBS=0.
 """
 
 import json
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -78,8 +79,9 @@ def test_each_command_prints_its_released_keys(job, dataset, tool, tmp_path, mon
     write_record(Path("mixed"), "ecg", example_recording())
     for line in JOBS[job]:
         words = line.split()
-        for word in words:
-            provide(word, dataset, patch=None)
+        for before, word in pairwise(words):
+            if before != "--out":
+                provide(word, dataset, patch=None)
         if "PATCH" in words:
             with virtual_patch(host_firmware(bundle), *played) as source:
                 done = qrstkit(*(source if word == "PATCH" else word for word in words), "--json")
